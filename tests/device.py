@@ -1,11 +1,18 @@
 """An accelerator for machines without one: marked CPU tensors that keep to a GPU's placement rules.
 
-It catches tensors made on the wrong device and counts operations, host waits and uploads. It says nothing of speed.
+It catches tensors made on the wrong device and counts operations, host waits, uploads, float64 results and, on
+request, the bytes that kernels read and write. It says nothing of speed.
 """
+
+import contextlib
+import sys
+from collections import Counter
+from pathlib import Path
 
 import torch
 from torch import Tensor
 from torch.overrides import TorchFunctionMode
+from torch.utils._python_dispatch import TorchDispatchMode
 
 DEVICE = torch.device("xla", 0)  # a name that torch parses and that nothing here provides
 
@@ -36,12 +43,80 @@ def placed(value, kind):
     return value
 
 
-class Accelerator(TorchFunctionMode):
-    """Within this context `device=DEVICE` works."""
+def tensors_in(value):
+    return [leaf for leaf in leaves(value) if isinstance(leaf, Tensor)]
+
+
+def library_line():
+    """The innermost line of torchmoo that is running, as "ops/sorting.py:12"."""
+    frame = sys._getframe()
+    while frame and not frame.f_globals.get("__name__", "").startswith("torchmoo"):
+        frame = frame.f_back
+    return f"{'/'.join(Path(frame.f_code.co_filename).parts[-2:])}:{frame.f_lineno}" if frame else "the caller"
+
+
+def stored_bytes(tensors):
+    """What the tensors hold. An expanded axis is stored once."""
+    total = 0
+    for tensor in tensors:
+        size = tensor.element_size()
+        for length, stride in zip(tensor.shape, tensor.stride(), strict=True):
+            size *= length if stride else 1
+        total += size
+    return total
+
+
+def traffic(kernel, inputs, outputs):
+    """The bytes that a kernel reads and writes if nothing is cached."""
+    if kernel == "_unsafe_view" or "empty" in kernel:
+        return 0
+    if kernel in ("fill_", "zero_") or kernel.startswith("new_") or kernel.endswith("_like"):
+        return stored_bytes(outputs)
+    if kernel == "copy_":
+        return stored_bytes(inputs)
+    # These touch only the elements that their index names.
+    if kernel in ("gather", "index_select"):
+        return stored_bytes(inputs[1:2] + outputs + outputs)
+    if kernel.startswith("scatter") and kernel.endswith("_"):
+        target, index = inputs[:2]
+        return stored_bytes([index]) + 2 * index.numel() * target.element_size()
+    return stored_bytes(inputs + outputs)
+
+
+class Meter(TorchDispatchMode):
+    """Adds up the traffic of the kernels into which torch turns a call, by the line that made the call."""
 
     def __init__(self):
         super().__init__()
+        self.bytes_at = Counter()
+
+    def __torch_dispatch__(self, func, types, args=(), kwargs=None):
+        kernel = func.overloadpacket.__name__
+        if kernel == "to":  # it passes for a view, but may copy
+            with self:
+                return func.decompose(*args, **(kwargs or {}))
+        out = func(*args, **(kwargs or {}))
+        if not func.is_view:
+            self.bytes_at[library_line()] += traffic(kernel, tensors_in(args), tensors_in(out))
+        return out
+
+
+class Accelerator(TorchFunctionMode):
+    """Within this context `device=DEVICE` works. `metered` also counts bytes, which is slower."""
+
+    def __init__(self, metered=False):
+        super().__init__()
         self.calls = self.operations = self.waits = self.uploads = self.largest_bytes = 0
+        self.doubles_at = Counter()  # operations with a float64 result, by line
+        self.meter = Meter() if metered else contextlib.nullcontext()
+
+    @property
+    def doubles(self):
+        return self.doubles_at.total()
+
+    @property
+    def moved_bytes(self):
+        return self.meter.bytes_at.total()
 
     def counts(self):
         return self.operations, self.waits, self.uploads
@@ -50,7 +125,7 @@ class Accelerator(TorchFunctionMode):
         self.calls += 1
         kwargs = dict(kwargs or {})
         name = getattr(func, "__name__", "")
-        tensors = [leaf for leaf in leaves([args, list(kwargs.values())]) if isinstance(leaf, Tensor)]
+        tensors = tensors_in([args, list(kwargs.values())])
         remote = any(isinstance(tensor, Remote) for tensor in tensors)
         if name == "__get__" and remote and func.__self__ is Tensor.device:
             return DEVICE
@@ -72,12 +147,18 @@ class Accelerator(TorchFunctionMode):
         self.uploads += name in FROM_DATA and not isinstance(args[-1], Remote)
         self.waits += name in WAITS
 
-        out = func(*args, **(kwargs | {"device": "cpu"} if created else kwargs))
+        with self.meter:
+            out = func(*args, **(kwargs | {"device": "cpu"} if created else kwargs))
         inputs = {tensor.untyped_storage().data_ptr() for tensor in tensors}
-        fresh = [t for t in leaves(out) if isinstance(t, Tensor) and t.untyped_storage().data_ptr() not in inputs]
+        fresh = [t for t in tensors_in(out) if t.untyped_storage().data_ptr() not in inputs]
         self.operations += bool(fresh) or (name.endswith("_") and not name.startswith("__get")) or "out" in kwargs
         self.largest_bytes = max([self.largest_bytes, *(tensor.nbytes for tensor in fresh)])
+        self.note_doubles(fresh)
         return placed(out, Remote)
+
+    def note_doubles(self, results):
+        if any(tensor.dtype == torch.float64 for tensor in results):
+            self.doubles_at[library_line()] += 1
 
     def move(self, func, args, kwargs):
         source, *options = args
@@ -90,6 +171,9 @@ class Accelerator(TorchFunctionMode):
         self.waits += was_remote and not remote
         options = ["cpu" if is_remote_device(option) else option for option in options]
         kwargs = {key: "cpu" if is_remote_device(value) else value for key, value in kwargs.items()}
-        out = func(source, *options, **kwargs)
+        with self.meter if remote or was_remote else contextlib.nullcontext():
+            out = func(source, *options, **kwargs)
         self.operations += remote and out is not source
+        if remote and (out is not source or not was_remote):
+            self.note_doubles([out])
         return placed(out if remote == was_remote else out.clone(), Remote if remote else Tensor)
