@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 from dataclasses import dataclass
 from functools import reduce
 from typing import NamedTuple
@@ -18,6 +19,8 @@ from torchmoo.ops.core.scaling import scale_robustly
 from torchmoo.ops.points import Points
 from torchmoo.ops.sorting import argsort, first_greatest, lexsort, take_rows
 from torchmoo.ops.variation.mating import tournaments_with_replacement
+
+_NO_UNIT, _VAST = -1.0, 72.0  # logarithms of a pressure that rounds down to nothing, and of one near float32's greatest
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,32 +73,47 @@ def indicator_order(points: Points, kappa: Tensor, count: int) -> Tensor:
     by_violation = argsort(-points.violation)  # of several infinite loads, the first goes
     f, violation = take_rows(points.f, by_violation), points.violation.gather(1, by_violation)
     feasible = violation == 0
-    # A pressure is the least, over the objectives, of a factor of its target times a factor of its source. So no
-    # pair needs an exponential. Float64 holds the products, and what is left when great ones are subtracted.
-    scaled = scale_robustly(f, feasible).clamp_(0, 1).permute(2, 0, 1).contiguous()
-    targets = (scaled.double() / kappa).exp_()
-    sources = feasible / targets  # (n_obj, runs, n)
-    load = _loads(targets, sources).masked_fill_(~feasible, torch.inf)
+    sources = scale_robustly(f, feasible).clamp_(0, 1).permute(2, 0, 1).contiguous().div_(kappa)  # (n_obj, runs, n)
+    # Pressures up to 1 are summed as whole numbers, so nothing is lost when great ones are subtracted again. Only a row
+    # that dominates another presses it harder, and outlasts it, so that surplus is never subtracted.
+    log_unit = (62 - points.size.bit_length()) * math.log(2)
+    targets = sources + log_unit
+    sources.masked_fill_(~feasible, torch.inf)
+    units, surplus = _loads(targets, sources, log_unit)
+    surplus.masked_fill_(~feasible, torch.inf)
 
     terms = torch.empty_like(targets)
     relief, *others = terms.unbind(0)
     for _ in range(points.size - count):
-        worst = first_greatest(load)
-        torch.mul(targets, sources.gather(2, worst.expand(f.shape[2], -1, -1)), out=terms)
+        worst = first_greatest(surplus + units)
+        torch.sub(targets, sources.gather(2, worst.expand(f.shape[2], -1, -1)), out=terms)
         for term in others:
             relief.clamp_max_(term)
-        load.sub_(relief).scatter_(1, worst, -torch.inf)
+        units.sub_(relief.clamp_(_NO_UNIT, log_unit).exp_().long())
+        surplus.scatter_(1, worst, -torch.inf)
+    load = surplus + units
     return by_violation.gather(1, lexsort(load == -torch.inf, violation, load)[:, :count])
 
 
-def _loads(targets: Tensor, sources: Tensor) -> Tensor:
-    """`(runs, n)`, the sum of the pressures on each row, from factors `(n_obj, runs, n)`."""
+def _loads(targets: Tensor, sources: Tensor, log_unit: float) -> tuple[Tensor, Tensor]:
+    """The sum `(runs, n)` of the pressures on each row, as whole units up to a pressure of 1 and as the surplus.
+
+    The logarithm of a pressure is the least, over the objectives, of `targets` less `sources (n_obj, runs, n)`.
+    """
     _, runs, n = targets.shape
-    load = torch.empty_like(targets[0])
-    for some in chunks(runs, 16 * n * n, targets.device):
-        for rows in chunks(n, 16 * n, targets.device):
-            factors = zip(targets[:, some, rows, None], sources[:, some, None], strict=True)
-            pressures = reduce(Tensor.clamp_max_, itertools.starmap(torch.mul, factors))
-            pressures.diagonal(rows.start, 1, 2).zero_()
-            load[some, rows] = pressures.sum(2)
-    return load
+    units, surplus = torch.empty_like(targets[0], dtype=torch.long), torch.empty_like(targets[0])
+    one = targets.new_full((), log_unit).exp_()
+    for some in chunks(runs, 8 * n * n, targets.device):
+        for rows in chunks(n, 8 * n, targets.device):
+            terms = zip(targets[:, some, rows, None], sources[:, some, None], strict=True)
+            logs = reduce(Tensor.clamp_max_, itertools.starmap(torch.sub, terms))
+            logs.diagonal(rows.start, 1, 2).fill_(_NO_UNIT)
+            shift = logs.amax(2, keepdim=True).sub_(_VAST + 1).clamp_(min=0)
+            pressures = logs.sub_(shift).clamp_(min=_NO_UNIT).exp_()
+            capped = pressures.minimum(one)
+            units[some, rows] = capped.long().sum(2)
+            total = pressures.sub_(capped).sum(2)
+            # A vast load would overflow, so it rises with its logarithm, which keeps the order.
+            beyond = total.clamp(min=1).log_().add_(shift.squeeze(2)).sub_(_VAST)
+            surplus[some, rows] = torch.where(beyond > 0, (beyond + 1) * math.exp(_VAST), total)
+    return units, surplus

@@ -4,6 +4,7 @@ Coordinates are subtracted directly. The usual shortcut through a matrix product
 distance between points far from the origin, and does not give exactly zero for equal points.
 """
 
+import functools
 import math
 from collections.abc import Callable
 
@@ -12,8 +13,10 @@ import torch
 from torch import Tensor
 
 from torchmoo.ops.core.chunks import chunks
+from torchmoo.ops.numerics import squared_difference
 
-_FEW_COORDINATES = 8  # up to here, one pass a coordinate beats torch's own direct kernel
+# Up to here, a pass for each coordinate beats `torch.cdist`, which on CUDA gives every pair 256 threads.
+_FEW_COORDINATES = 128
 
 
 def distances(a: Tensor, b: Tensor | None = None) -> Tensor:
@@ -43,7 +46,8 @@ def squared_distances(a: Tensor, b: Tensor | None = None) -> Tensor:
     b = a if b is None else b
     if a.shape[-1] > _FEW_COORDINATES:
         return distances(a, b).square_()
-    return fold_differences(a, b, Tensor.square_)
+    rows, columns = (part.unbind(-3) for part in torch.broadcast_tensors(*_crossed(a, b)))
+    return functools.reduce(Tensor.add_, map(squared_difference, rows, columns))
 
 
 def city_block_distances(a: Tensor, b: Tensor | None = None) -> Tensor:
@@ -68,13 +72,17 @@ def fold_differences(
     Returns:
         `(..., a, b)`.
     """
-    rows = a.mT.contiguous().unsqueeze(-1).unbind(-3)
-    columns = b.mT.contiguous().unsqueeze(-2).unbind(-3)
+    rows, columns = (part.unbind(-3) for part in _crossed(a, b))
     total = term(rows[0] - columns[0])
     scratch = torch.empty_like(total)
     for row, column in zip(rows[1:], columns[1:], strict=True):
         total = combine(total, term(torch.sub(row, column, out=scratch)))
     return total
+
+
+def _crossed(a: Tensor, b: Tensor) -> tuple[Tensor, Tensor]:
+    """`(..., d, a, 1)` and `(..., d, 1, b)`, in which each coordinate's values lie together."""
+    return a.mT.contiguous().unsqueeze(-1), b.mT.contiguous().unsqueeze(-2)
 
 
 def nearest(

@@ -6,9 +6,10 @@ from typing import Any
 
 import torch
 from torch import Tensor
-from torch.nn.functional import pad
+from torch.nn.functional import mse_loss, pad
 
 _ALIGNED = 8  # numbers that make a row a whole number of SIMD words
+_ROWS_A_COLUMN = 512  # beyond this, CUDA gives each row of a scan over the last axis 512 threads, however short it is
 
 
 @lru_cache(maxsize=256)
@@ -53,6 +54,36 @@ def times(b: Tensor) -> Callable[[Tensor], Tensor]:
 def fold(combine: Callable[[Tensor, Tensor], Tensor], values: Tensor, dim: int) -> Tensor:
     """Reduce a short axis pairwise. On the CPU, torch's own reductions over one are up to 50 times slower."""
     return reduce(combine, values.unbind(dim))
+
+
+def squared_difference(a: Tensor, b: Tensor) -> Tensor:
+    """`(a - b) ** 2` for tensors that broadcast, with the same bits but in one pass over memory."""
+    if a.shape != b.shape:
+        a, b = torch.broadcast_tensors(a, b)
+    return mse_loss(a, b, reduction="none")
+
+
+def running(scan: Callable[[Tensor, int], Tensor], values: Tensor) -> Tensor:
+    """`scan(values, -1)` for a scan such as `torch.cumsum`, along the last axis of `values (..., n)`.
+
+    On an accelerator, many short rows are scanned as columns, which takes one thread for each.
+
+    Examples:
+        >>> running(torch.cumprod, torch.tensor([[2, 3, 4]])).tolist()
+        [[2, 6, 24]]
+    """
+    if values.device.type == "cpu" or values.numel() <= _ROWS_A_COLUMN * values.shape[-1] ** 2:
+        return scan(values, -1)
+    return scan(values.movedim(-1, 0).contiguous(), 0).movedim(0, -1).contiguous()
+
+
+def products_are_coarse(device: torch.device) -> bool:
+    """Whether the user has let CUDA round the float32 factors of matrix products to TF32, which has ten bits."""
+    if device.type != "cuda":
+        return False
+    matmul = torch.backends.cuda.matmul
+    # Where torch has the newer setting, reading the older one can raise.
+    return matmul.fp32_precision == "tf32" if hasattr(matmul, "fp32_precision") else matmul.allow_tf32
 
 
 def nonzero_or_one(divisor: Tensor) -> Tensor:

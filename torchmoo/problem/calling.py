@@ -35,6 +35,8 @@ def on_columns(fn: Callable[..., Any], space: Space, goals: Goals, x: Tensor, *r
     """The f, or f and g, from `fn` of `x (n, n_var)` as a dict of tensors."""
     returned = goals.picked(fn(_columns(space, x), *run), "what fn returns")
     columns = {name: _shaped(f"fn's {name!r}", values, x, 1).squeeze(1) for name, values in returned.items()}
+    if any(column.device != x.device for column in columns.values()):
+        columns = {name: column.cpu() for name, column in columns.items()}
     f = [columns[name] for name in goals.objectives]
     return (f, goals.g(columns)) if goals.constraints else f
 
@@ -80,15 +82,14 @@ def _columns(space: Space, x: Tensor) -> dict[str, Tensor]:
 
 
 def _shaped(name: str, values: Any, x: Tensor, width: int) -> Tensor:
-    """`values` as `(n, width)` on the device of `x (n, n_var)`, in floating point."""
+    """`values` as `(n, width)` like `x (n, n_var)`. Float64 stays as and where it is, until limits are subtracted."""
     checked = as_tensor(name, values)
     values = values if isinstance(values, Tensor) else checked  # with its graph
     if values.shape != (len(x), width) and (width > 1 or values.shape != (len(x),)):
         expected = f"(n,) = ({len(x)},)" if width == 1 else f"(n, size) = {(len(x), width)}"
         hint = "; for a function of one point, pass vectorized=False" if values.ndim == 0 else ""
         raise ValueError(f"{name} must have shape {expected}, got {tuple(values.shape)}{hint}")
-    wide = values.dtype == torch.float64 and x.device.type != "mps"
-    return values.to(x.device, values.dtype if wide else x.dtype).reshape(len(x), width)
+    return (values if values.dtype == torch.float64 else values.to(x)).reshape(len(x), width)
 
 
 def has_box(problem: Any) -> bool:

@@ -6,6 +6,7 @@ import torch
 from torch import Tensor
 
 from torchmoo.ops.directions.simplex import reference_directions
+from torchmoo.ops.numerics import running
 
 
 def quarter_circle(position: Tensor) -> tuple[Tensor, Tensor]:
@@ -15,7 +16,12 @@ def quarter_circle(position: Tensor) -> tuple[Tensor, Tensor]:
 
 def nested_products(along: Tensor, across: Tensor) -> Tensor:
     """The columns `a_1 ... a_k`, `a_1 ... a_(k-1) b_k` and so on to `a_1 b_2` and `b_1`, for `a` and `b (n, k)`."""
-    products = along.cumprod(-1)
+    if along.shape[1] == 1:
+        return torch.cat([along, across], -1)
+    if along.shape[1] == 2:  # a scan would cost more than all the rest
+        (a_1, a_2), (b_1, b_2) = along.unbind(1), across.unbind(1)
+        return torch.stack([a_1 * a_2, a_1 * b_2, b_1], -1)
+    products = running(torch.cumprod, along)
     return torch.cat([across[:, :1], products[:, :-1] * across[:, 1:], products[:, -1:]], -1).flip(-1)
 
 

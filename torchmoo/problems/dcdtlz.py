@@ -12,7 +12,6 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from torchmoo.ops.numerics import widest_float
 from torchmoo.problems.dtlz import DTLZ, DTLZ1, DTLZ3
 from torchmoo.problems.fronts import along_curves, candidates, steps, thinned
 
@@ -91,10 +90,22 @@ class _DC3(_Banded):
 
     def _objectives(self, x: Tensor) -> tuple[Tensor, Tensor]:
         position, tail = self._split(x)
-        # g runs into the thousands and its bands are 0.13 wide, so float32 would blur their edges.
-        g = self._distance(tail.to(widest_float(x.device)))
-        constraints = [self._outside_bands(g).to(x.dtype), self._outside_bands(position)]
-        return self._surface(position, g.to(x.dtype)), torch.cat(constraints, -1)
+        constraints = [self._outside_bands(_distance_within_wave(tail)), self._outside_bands(position)]
+        return self._surface(position, self._distance(tail)), torch.cat(constraints, -1)
+
+
+def _distance_within_wave(tail: Tensor) -> Tensor:
+    """`DTLZ1`'s distance g `(n, 1)`, less a whole number of the cosine's periods, which are 0.4 long.
+
+    g runs into the thousands and its bands are 0.13 wide, so float32 would blur their edges if it held g whole.
+    """
+
+    def rest(values: Tensor) -> Tensor:
+        return values - values.round()
+
+    ripple = (math.pi * rest(rest(8 * tail) + rest(2 * tail))).sin()  # unlike 10 x, its two parts are exact
+    periods = rest(250 * (tail - 0.5).square()) + rest(500 * ripple.square())
+    return 0.4 * rest(periods.sum(-1, keepdim=True))
 
 
 class DC1DTLZ1(_DC1, DTLZ1):

@@ -15,7 +15,7 @@ from torch import Tensor
 
 from torchmoo._support.checks import whole_number
 from torchmoo.ops.directions.simplex import reference_directions
-from torchmoo.ops.numerics import nonzero_or_one, power
+from torchmoo.ops.numerics import nonzero_or_one, power, squared_difference
 from torchmoo.problems._shapes import hills, hilly_surface, nested_products, quarter_circle, sphere_front
 from torchmoo.problems.benchmark import Benchmark
 from torchmoo.problems.fronts import along_curves, axes, candidates, on_separable_surface, steps, thinned
@@ -81,10 +81,11 @@ class DTLZ2(DTLZ):
     """
 
     def _surface(self, position: Tensor, g: Tensor | float) -> Tensor:
-        return nested_products(*quarter_circle(self._angles(position, g))) * (1 + g)
+        angles = self._angles(position, g).mT.contiguous().mT  # by column, since loops over short rows are slow
+        return nested_products(*quarter_circle(angles)).contiguous() * (1 + g)
 
     def _distance(self, tail: Tensor) -> Tensor:
-        return (tail - 0.5).square().sum(-1, keepdim=True)
+        return squared_difference(tail, tail.new_full((), 0.5)).sum(-1, keepdim=True)
 
     def _angles(self, position: Tensor, g: Tensor | float) -> Tensor:
         return position

@@ -11,7 +11,7 @@ import torch
 from torch import Tensor
 
 from torchmoo._support.checks import whole_number
-from torchmoo.ops.numerics import nonzero_or_one, power
+from torchmoo.ops.numerics import nonzero_or_one, power, running
 from torchmoo.problems._shapes import nested_products, quarter_circle, sphere_front
 from torchmoo.problems.benchmark import Benchmark
 from torchmoo.problems.fronts import along_curves, axes, candidates, steps, thinned
@@ -229,7 +229,7 @@ def _biased(y: Tensor, by: Tensor) -> Tensor:
 
 def _mean_before(y: Tensor) -> Tensor:
     """For each variable but the first, the mean of those before it: `(n, n_var - 1)`."""
-    return y[:, :-1].cumsum(-1) / torch.arange(1, y.shape[-1], dtype=y.dtype, device=y.device)
+    return running(torch.cumsum, y[:, :-1]) / torch.arange(1, y.shape[-1], dtype=y.dtype, device=y.device)
 
 
 def _mean_after(y: Tensor) -> Tensor:

@@ -6,7 +6,7 @@ import torch
 from torch import Tensor
 
 from torchmoo.ops.core.random import Random
-from torchmoo.ops.numerics import product
+from torchmoo.ops.numerics import product, running, squared_difference
 from torchmoo.ops.sorting import argsort, histogram, places, take_rows
 
 
@@ -19,7 +19,7 @@ def diversity(x: Tensor, group: Tensor, groups: int) -> Tensor:
     """
     member = (group.unsqueeze(1) == torch.arange(groups, device=x.device).unsqueeze(1)).to(x.dtype)
     weight = member / member.sum(2, keepdim=True)
-    distance = take_rows(product(weight, x), group).sub_(x).square_().sum(2).sqrt_()
+    distance = squared_difference(take_rows(product(weight, x), group), x).sum(2).sqrt_()
     return (weight * distance.unsqueeze(1)).sum(2) / math.sqrt(x.shape[2])
 
 
@@ -27,14 +27,14 @@ def random_members(group: Tensor, quota: Tensor, random: Random) -> Tensor:
     """A mask `(runs, n)` of `quota (runs, groups)` different random members of each group."""
     size = histogram(group, quota.shape[1])
     place = places(argsort(random.bits(group.shape[1]), groups=group))
-    return place < (size.cumsum(1) - size + quota).gather(1, group)
+    return place < (running(torch.cumsum, size) - size + quota).gather(1, group)
 
 
 def strangers(group: Tensor, groups: int, random: Random) -> tuple[Tensor, Tensor]:
     """For each row, a random row `(runs, n)` from each of two other random groups; there must be at least three."""
     n = group.shape[1]
     size, by_group = histogram(group, groups), argsort(group)
-    start = size.cumsum(1) - size
+    start = running(torch.cumsum, size) - size
 
     def member(offset: Tensor) -> Tensor:
         other = (group + 1 + offset) % groups

@@ -80,7 +80,7 @@ class MOCS(Algorithm):
             return Proposal(state, steps.add_(x).clamp_(0, 1))
         abandon = shifted_nests if self.differential_abandonment else redrawn_nests
         moved = abandon(x, context.real(self.stay_rate), context.random)
-        return Proposal(state, moved, (moved - x).abs_().amax(2) > 0)
+        return Proposal(state, moved, torch.ne(moved, x).view(torch.uint8).amax(2) > 0)
 
     def update(self, state: State, new: Points, context: Context) -> State:
         nests = self._fittest(state.nests.join(new), state.radius)
@@ -93,12 +93,18 @@ class MOCS(Algorithm):
         rank = pareto_rank(pool.f, pool.violation, enough=self.pop_size)
         front = rank == 0
         # Niche counts decide something only where the first front does not fit.
-        contested = front.sum(1, keepdim=True) > self.pop_size
-        if contested.any():  # a host wait
+        order, sizes = argsort(rank), front.sum(1)
+        contested = (sizes > self.pop_size).nonzero().squeeze(1)  # a host wait
+        if len(contested):
             counted = front if self.share_within_front else pool.valid
-            crowd = niche_counts(self._niche_space(pool.f, front), counted, radius)
-            return pool.take(argsort(crowd * (front & contested), groups=rank)[:, : self.pop_size])
-        return pool.take(argsort(rank)[:, : self.pop_size])
+            rows = order[:, : int(sizes.max())]  # a host wait
+            f, front, counted, radius, rows = (
+                t.index_select(0, contested) for t in (pool.f, front, counted, radius, rows)
+            )
+            crowd = niche_counts(self._niche_space(f, front), counted, radius, rows)
+            fittest = rows.gather(1, argsort(torch.where(front.gather(1, rows), crowd, torch.inf))[:, : self.pop_size])
+            return pool.take(order[:, : self.pop_size].index_copy(0, contested, fittest))
+        return pool.take(order[:, : self.pop_size])
 
     def _archive(self, nests: Points, pool: Points, radius: Tensor) -> State:
         """Keep the pool's first front, swept if it overflows."""

@@ -43,5 +43,12 @@ def shifted_nests(x: Tensor, stay_rate: Tensor, random: Random) -> Tensor:
     _, n, n_var = x.shape
     p, q = random.permutation(2, n).unbind(1)
     shift = take_rows(x, p).sub_(take_rows(x, q)).mul_(random.uniform(n, 1))
-    moves = random.uniform(n, n_var).sub_(stay_rate.unsqueeze(2)).ceil_()
-    return shift.mul_(moves).add_(x).clamp_(0, 1)
+    return shift.mul_(random.bits(n, n_var) > _word_at(stay_rate).unsqueeze(2)).add_(x).clamp_(0, 1)
+
+
+def _word_at(share: Tensor) -> Tensor:
+    """The int32 that `share` of all words do not exceed. Comparing with it spares turning words into numbers."""
+    words = (
+        (share * (1 << 24)).long().add_(1).bitwise_right_shift_(1).bitwise_left_shift_(9)
+    )  # to 23 bits, as `uniform`
+    return words.sub_(1).clamp_(min=0).sub_(1 << 31).int()

@@ -11,9 +11,11 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from torchmoo.ops.core.chunks import passes_between_tests
-from torchmoo.ops.sorting import argsort, lexsort, take_rows, unsort
+from torchmoo.ops.numerics import squared_difference
+from torchmoo.ops.sorting import argsort, lexsort, take_rows
 
 _BISECTIONS = 4
+_STRETCH = 16  # steps of a sweep, after which the rows that it has passed are left out
 
 
 def even_sweep(f: Tensor, mask: Tensor, radius: Tensor) -> Tensor:
@@ -57,21 +59,26 @@ def sweep_to_fit(f: Tensor, mask: Tensor, radius: Tensor, size: int, growth: flo
     Returns:
         The rows that stay `(runs, n)`, and the radius used `(runs, 1)`.
     """
-    searching = mask.sum(1, keepdim=True) > size
-    if not searching.any():  # a host wait
+    runs = (mask.sum(1) > size).nonzero().squeeze(1)  # a host wait
+    if not len(runs):
         return mask, radius
-    sweeper, kept, used = Sweeper(f, mask), mask, radius
+    kept, used = mask.clone(), radius.clone()
+    sweeper, radius = Sweeper(f.index_select(0, runs), mask.index_select(0, runs)), radius.index_select(0, runs)
     k = torch.zeros_like(radius)
     too_small, enough = k - 1, k + torch.inf
     while True:
         wider = radius * (k * math.log(growth)).exp_()
         attempt = sweeper(wider, size + 1)
-        fits = searching & (attempt.sum(1, keepdim=True) <= size)
-        kept, used = torch.where(fits, attempt, kept), torch.where(fits, wider, used)
+        fits = attempt.sum(1, keepdim=True) <= size
+        kept.index_copy_(0, runs, torch.where(fits, attempt, kept.index_select(0, runs)))
+        used.index_copy_(0, runs, torch.where(fits, wider, used.index_select(0, runs)))
         too_small, enough = torch.where(fits, too_small, k), torch.where(fits, k, enough)
-        searching = searching & (enough - too_small > 1)
-        if not searching.any():  # a host wait
+        left = (enough - too_small > 1).squeeze(1).nonzero().squeeze(1)  # a host wait
+        if not len(left):
             return kept, used
+        if len(left) < len(runs):  # most runs need one attempt, and should not pay for the slowest
+            runs, radius, too_small, enough = (t.index_select(0, left) for t in (runs, radius, too_small, enough))
+            sweeper.narrow_to(left)
         k = torch.minimum((2 * too_small).clamp_(min=1), ((too_small + enough) / 2).floor_())
 
 
@@ -82,14 +89,21 @@ class Sweeper:
         first, *others = f.unbind(2)
         keys = (first.masked_fill(~mask, torch.inf), *others[:-1])
         self.order = lexsort(*keys) if len(keys) > 1 else argsort(keys[0])
+        self.n = mask.shape[1]
+        if f.shape[2] != 2:  # each step of such a sweep reads all rows, so the empty ones are worth a host wait
+            self.order = self.order[:, : max(int(mask.sum(1).max()), 1)]
         self.columns = take_rows(f, self.order).mT.contiguous()
         self.live = mask.gather(1, self.order)
+
+    def narrow_to(self, runs: Tensor) -> None:
+        """Go on with those at the positions `runs (k,)` alone."""
+        self.order, self.columns, self.live = (t.index_select(0, runs) for t in (self.order, self.columns, self.live))
 
     def __call__(self, radius: Tensor, most: int) -> Tensor:
         """The rows `(runs, n)` that a sweep with `radius (runs, 1)` keeps; it may stop once it has `most`."""
         columns = (self.columns / radius.unsqueeze(2)).nan_to_num_()
         kept = _along_curve(columns, self.live) if columns.shape[1] == 2 else _in_turn(columns, self.live, most)
-        return unsort(kept & self.live, self.order)
+        return kept.new_zeros(len(kept), self.n).scatter_(1, self.order, kept & self.live)
 
 
 def _along_curve(columns: Tensor, live: Tensor) -> Tensor:
@@ -118,12 +132,17 @@ def _along_curve(columns: Tensor, live: Tensor) -> Tensor:
 def _in_turn(columns: Tensor, live: Tensor, most: int) -> Tensor:
     """Keep the first row that is left and drop all within its reach, in all runs at once."""
     n_obj, n = columns.shape[1:]
-    waiting, chosen = live.to(columns.dtype), []
+    waiting, kept, steps = live.to(columns.dtype), torch.zeros_like(live), min(most, n)
     between_tests = passes_between_tests(live.device, most + 1)
-    for done in range(1, min(most, n) + 1):
-        chosen.append(waiting.argmax(1, keepdim=True))  # with none left this is row 0, which is kept already
-        centre = columns.gather(2, chosen[-1].unsqueeze(1).expand(-1, n_obj, -1))
-        waiting *= (columns - centre).square_().sum(1).ge_(1)
-        if done % between_tests == 0 and not waiting.amax():
+    for start in range(0, steps, _STRETCH):
+        if start and start % between_tests == 0 and not waiting.amax():
             break
-    return torch.zeros_like(live).scatter_(1, torch.cat(chosen, dim=1), True)
+        # Each step settles the first row that is left, so none before `start` is.
+        ahead, left, chosen = columns[..., start:], waiting[:, start:], []
+        was_waiting = left > 0
+        for _ in range(min(_STRETCH, steps - start)):
+            chosen.append(left.argmax(1, keepdim=True))  # with none left this is the first: kept, or not waiting
+            centre = ahead.gather(2, chosen[-1].unsqueeze(1).expand(-1, n_obj, -1))
+            left *= squared_difference(ahead, centre).sum(1).ge_(1)
+        kept[:, start:] |= torch.zeros_like(was_waiting).scatter_(1, torch.cat(chosen, dim=1), True) & was_waiting
+    return kept

@@ -11,7 +11,7 @@ from torchmoo.algorithms.moeadd.tracked_fronts import TrackedFronts
 from torchmoo.ops.core.chunks import in_chunks
 from torchmoo.ops.core.random import Random
 from torchmoo.ops.dominance import no_later_in_any, pareto_rank
-from torchmoo.ops.numerics import nonzero_or_one
+from torchmoo.ops.numerics import nonzero_or_one, running
 from torchmoo.ops.points import Points
 from torchmoo.ops.sorting import argsort, histogram, lexsort, places, take_rows
 
@@ -34,7 +34,7 @@ def neighbouring_mates(region: Tensor, neighbours: Tensor, local: Tensor, draws:
     centres = random.permutation(n)[:, :pairs]
     around = neighbours.index_select(0, centres.flatten()).view(runs, -1)
     sizes = histogram(region, n + 1)
-    ends = sizes.gather(1, around).view(runs, pairs, -1).cumsum(2)
+    ends = running(torch.cumsum, sizes.gather(1, around).view(runs, pairs, -1))
     total = ends[..., -1:]
     local = local.unsqueeze(2) & (total > 1)
     choices = torch.where(local, total, n)
@@ -75,7 +75,7 @@ def _insert_in_turn(size: int, f: Tensor, violation: Tensor, region: Tensor, cos
     fronts = TrackedFronts(_orders(f), feasible) if tracked else _Fronts(f, feasible)
     # One sum holds a region's count in its high bits and its total cost in the low ones.
     member = _LAST_FRONT >> n.bit_length()
-    share = torch.where(feasible, cost, 0).double()
+    share = torch.where(feasible, cost, 0)
     share = (share / nonzero_or_one(share.amax(1, keepdim=True)) * (member >> n.bit_length())).long()
     # An infeasible row has a region to itself, which outweighs all others.
     weight = torch.where(feasible, share + member, places(argsort(violation)) + _INFEASIBLE)

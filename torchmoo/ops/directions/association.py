@@ -8,10 +8,10 @@ from torch.nn.functional import pad
 
 from torchmoo.ops.core.chunks import chunks
 from torchmoo.ops.directions.simplex import reference_directions
-from torchmoo.ops.distances import nearest
-from torchmoo.ops.numerics import product
+from torchmoo.ops.distances import nearest, reduce_pairs, squared_distances
+from torchmoo.ops.numerics import product, products_are_coarse
 from torchmoo.ops.points import Points
-from torchmoo.ops.sorting import first_greatest, take_rows
+from torchmoo.ops.sorting import first_greatest, first_least, take_rows
 
 _HEADROOM = 2.0**28  # under the greatest float, for weights and penalties
 _DENSE = 300  # directions along one edge of the simplex, from which float32 cosines no longer tell neighbours apart
@@ -77,8 +77,10 @@ def associate(f: Tensor, directions: Tensor) -> Association:
 
 def _greatest_cosine(f: Tensor, directions: Tensor) -> Tensor:
     (runs, n, n_obj), k = f.shape, directions.shape[1]
-    if k > _DENSE ** min(n_obj - 1, 4) or f.is_cuda:  # where the caller may have turned float32 products into TF32
-        f, directions = f.double(), directions.double()
+    if k > _DENSE ** min(n_obj - 1, 4) or products_are_coarse(f.device):
+        # A chord between unit vectors keeps the digits of a small angle, which its cosine loses.
+        niche = reduce_pairs(unit_length(f), directions, None, squared_distances, first_least).squeeze(2)
+        return niche * (f.amax(2) > 0)
     # Whole SIMD words spare `product` a copy. A direction of zeros never comes first.
     columns = pad(directions.mT, (0, -k % 8))
     niche = torch.empty((runs, n), dtype=torch.long, device=f.device)

@@ -93,14 +93,15 @@ def intercepts(extremes: Tensor) -> tuple[Tensor, Tensor]:
     Row i must be the point nearest to axis i, so that elimination needs no exchange of rows. Unlike a library's
     solver it never fails, waits for the device or rounds by the place in the batch.
     """
-    unit = nonzero_or_one(extremes.amax(1, keepdim=True)).double()
+    unit = nonzero_or_one(extremes.amax(1, keepdim=True))
     system = torch.nn.functional.pad(extremes / unit, (0, 1), value=1.0)
     pivots = []
     for axis in range(extremes.shape[1]):
         pivots.append(system[:, axis, None, axis, None])
-        row = system[:, axis, None] / pivots[-1]
-        system = system - system[:, :, axis, None] * row
-        system[:, axis, None] = row
+        row = system[:, axis, None]
+        # In this order a repeated point leaves exact zeros, and no rounding noise that could pass for a pivot.
+        system = system - system[:, :, axis, None] / pivots[-1] * row
+        system[:, axis, None] = row / pivots[-1]
     crossings = 1 / system[:, None, :, -1]
     sound = (torch.cat(pivots, dim=2).abs() > _NEGLIGIBLE) & (crossings > _NEGLIGIBLE) & crossings.isfinite()
-    return (crossings * unit).to(extremes.dtype), sound.all(2, keepdim=True)
+    return crossings * unit, sound.all(2, keepdim=True)

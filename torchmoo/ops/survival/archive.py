@@ -28,6 +28,6 @@ def archived(points: Points, size: int) -> Points:
 def trimmed(points: Points) -> Points:
     """The first front in place, without the rows that buy a tiny gain in one objective at a vast loss in others."""
     front = points.only(first_front(points))
-    scaled = scale_robustly(front.f, front.valid).double()
+    scaled = scale_robustly(front.f, front.valid)
     tilted = scaled + _LEAST_TRADE_OFF * (scaled.sum(2, keepdim=True) - scaled)
     return front.only(non_dominated(tilted, front.violation))

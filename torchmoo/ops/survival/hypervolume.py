@@ -4,6 +4,7 @@ import torch
 from torch import Tensor
 
 from torchmoo.ops.core.chunks import chunks
+from torchmoo.ops.numerics import running
 
 
 def union_volume(corners: Tensor) -> Tensor:
@@ -27,7 +28,7 @@ def union_volume(corners: Tensor) -> Tensor:
     order, widths = _slabs(corners[..., 0])
     heights = corners[..., 1].gather(-1, order)
     if d == 2:
-        return (heights.cummax(-1).values * widths).sum(-1)
+        return (running(_greatest_so_far, heights) * widths).sum(-1)
 
     # Each slab along the third axis has the area of the boxes that reach through it.
     depths = corners[..., 2].gather(-1, order)
@@ -37,8 +38,12 @@ def union_volume(corners: Tensor) -> Tensor:
     for some in chunks(sets, 4 * n * n, corners.device):
         for slabs in chunks(n, 4 * n, corners.device):
             reaching = heights[some, None] * (depths[some, None] >= levels[some, slabs, None])
-            areas[some, slabs] = reaching.cummax(-1).values.mul_(widths[some, None]).sum(-1)
+            areas[some, slabs] = running(_greatest_so_far, reaching).mul_(widths[some, None]).sum(-1)
     return (areas * thicknesses).sum(-1)
+
+
+def _greatest_so_far(values: Tensor, dim: int) -> Tensor:
+    return values.cummax(dim).values
 
 
 def _slabs(extents: Tensor) -> tuple[Tensor, Tensor]:
