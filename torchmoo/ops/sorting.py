@@ -15,27 +15,45 @@ def argsort(values: Tensor, groups: Tensor | None = None) -> Tensor:
     if values.device.type == "cpu" and (groups is None or values.shape[-1] <= _MOST_WITH_GROUPS):
         return torch.from_numpy(_packed_argsort(values.numpy(), None if groups is None else groups.numpy()))
     order = (values.byte() if values.dtype == torch.bool else values).argsort(dim=-1, stable=True)
-    return order if groups is None else order.gather(-1, argsort(groups.expand_as(order).gather(-1, order)))
+    if groups is None:
+        return order
+    # A GPU's radix sort makes two passes for each byte.
+    groups = groups.short() if groups.dtype != torch.bool and values.shape[-1] < 1 << 15 else groups
+    return order.gather(-1, argsort(groups.expand_as(order).gather(-1, order)))
+
+
+def argsort_small(values: Tensor, limit: int) -> Tensor:
+    """`argsort` of whole `values (..., n)` from 0 to below `limit`, which is twice as fast when that is small."""
+    index_bits = values.shape[-1].bit_length()
+    if values.device.type == "cpu" and limit << index_bits <= 1 << 31:
+        return torch.from_numpy(_order_of_words(np.left_shift(values.numpy(), index_bits, dtype=np.int32, order="C")))
+    return argsort(values.short() if limit <= 1 << 15 else values)
 
 
 def _packed_argsort(values: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
     """Sorts words of (group, value, index) with NumPy's SIMD sort, ten times faster than torch's on the CPU."""
-    n = values.shape[-1]
-    index_bits = n.bit_length()
-    words = np.left_shift(_as_ordered_integers(values), index_bits, dtype=np.int64, order="C")
+    index_bits = values.shape[-1].bit_length()
+    narrow = values.dtype == np.bool_ and groups is None and index_bits < 31
+    words = np.left_shift(_as_ordered_integers(values), index_bits, dtype=np.int32 if narrow else np.int64, order="C")
     if groups is not None:
         words += np.left_shift(groups, 32 + index_bits, dtype=np.int64)
-    words |= np.arange(n)
+    return _order_of_words(words)
+
+
+def _order_of_words(words: np.ndarray) -> np.ndarray:
+    """The order of `words`, whose low bits are free for the index. They are overwritten."""
+    n = words.shape[-1]
+    words |= np.arange(n, dtype=words.dtype)
     words.sort()
-    words &= (1 << index_bits) - 1
-    return words
+    words &= (1 << n.bit_length()) - 1
+    return words.astype(np.int64, copy=False)
 
 
 def _as_ordered_integers(values: np.ndarray) -> np.ndarray:
     """Integers of at most 32 bits that compare as `values` do."""
     if values.dtype == np.float32:
         bits = (values + np.float32(0)).view(np.int32)  # adding zero turns -0 into +0
-        return bits ^ ((bits >> 31) & 0x7FFFFFFF)
+        return bits if bits.min(initial=0) == 0 else bits ^ ((bits >> 31) & 0x7FFFFFFF)
     if values.dtype.kind != "f":
         return values
     order = values.argsort()
@@ -46,10 +64,8 @@ def _as_ordered_integers(values: np.ndarray) -> np.ndarray:
 
 
 def ascending(values: Tensor) -> Tensor:
-    """The real `values (..., n)` in rising order, with NaN last."""
-    return (
-        torch.from_numpy(np.sort(values.contiguous().numpy())) if values.device.type == "cpu" else values.sort().values
-    )
+    """The `values (..., n)` in rising order, with NaN last."""
+    return torch.from_numpy(np.sort(values.contiguous().numpy())) if values.device.type == "cpu" else values.sort().values
 
 
 def first_greatest(values: Tensor) -> Tensor:
@@ -105,5 +121,10 @@ def take_rows(rows: Tensor, index: Tensor) -> Tensor:
     runs, n = rows.shape[:2]
     if runs > 1:
         index = index + torch.arange(0, runs * n, n, device=index.device).unsqueeze(1)
-    # On the CPU this copies whole rows, ten times faster than gather.
-    return rows.flatten(0, 1).index_select(0, index.flatten()).view(*index.shape, *rows.shape[2:])
+    table = rows.flatten(0, 1)
+    if rows.device.type != "cpu" or rows.requires_grad or not table.numel():
+        return table.index_select(0, index.flatten()).view(*index.shape, *rows.shape[2:])
+    # NumPy copies short rows up to four times as fast. The memory is torch's, whose alignment BLAS relies on.
+    taken = rows.new_empty(*index.shape, *rows.shape[2:])
+    table.numpy().take(index.numpy(), 0, taken.numpy(), "clip")
+    return taken
