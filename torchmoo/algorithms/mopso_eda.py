@@ -2,7 +2,6 @@
 distribution algorithm", Journal of Chongqing University, 2010 (4).
 """
 
-import math
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
@@ -18,10 +17,9 @@ from torchmoo.ops.selection import select
 from torchmoo.ops.sorting import take_rows
 from torchmoo.ops.survival.archive import first_front, trimmed
 from torchmoo.ops.variation.patches import (
+    Cloud,
     Patches,
     fit_patches,
-    nearest_centre,
-    nearest_patch,
     random_axes,
     sample_patches,
 )
@@ -115,10 +113,9 @@ class MOPSOEDA(Algorithm):
             inertia=context.schedule(self.inertia_start, self.inertia_end),
             cognitive=context.schedule(self.cognitive_start, self.cognitive_end),
             social=context.schedule(self.social_start, self.social_end),
-            top_speed=context.real(math.inf),
+            top_speed=top_speed,
             random=random,
         )
-        velocity = velocity.minimum(top_speed).maximum(-top_speed)
         redrawn = random.uniform(*x.shape[1:]).mul_(2).sub_(1).mul_(top_speed)
         velocity = torch.where(velocity.abs() <= standstill, redrawn, velocity)
         return Proposal(state._replace(next_velocity=velocity), move(x, velocity))
@@ -133,11 +130,11 @@ class MOPSOEDA(Algorithm):
 
     def _cluster(self, population: Points, context: Context) -> Patches:
         """Two passes: by the nearest of some random members, then by the nearest fitted subspace."""
-        x, valid = population.x, population.valid
+        x, cloud = population.x, Cloud(population.x, population.valid)
         centres = take_rows(x, context.random.permutation(self.pop_size)[:, : self.clusters])
         axes = random_axes(centres.shape[1], context.n_obj, context.n_var, context.random)
-        rough = fit_patches(x, nearest_centre(x, valid, centres), axes)
-        return fit_patches(x, nearest_patch(x, valid, rough), axes)
+        rough = fit_patches(x, cloud.nearest_centre(centres), axes)
+        return fit_patches(x, cloud.nearest_patch(rough), axes)
 
     def update(self, state: State, new: Points, context: Context) -> State:
         pool = state.population.join(state.swarm, new) if context.round == 0 else state.population.join(new)

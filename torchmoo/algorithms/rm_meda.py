@@ -17,11 +17,11 @@ from torchmoo.ops.points import Points
 from torchmoo.ops.selection import select
 from torchmoo.ops.sorting import take_rows
 from torchmoo.ops.variation.patches import (
+    Cloud,
     Patches,
     cheapest_cluster,
     fit_patches,
     improve_axes,
-    nearest_centre,
     random_axes,
     sample_patches,
 )
@@ -84,7 +84,7 @@ def local_pca(x: Tensor, valid: Tensor, centres: Tensor, axes: Tensor) -> Patche
         centres: `(runs, clusters, n_var)`.
         axes: `(runs, clusters, dims, n_var)`, from `random_axes`.
     """
-    member = nearest_centre(x, valid, centres)
+    member = Cloud(x, valid).nearest_centre(centres)
     runs = torch.arange(len(x), device=x.device)
     now = _Clustering(member, axes, x.new_full(runs.shape, torch.inf), torch.ones_like(runs, dtype=torch.bool))
     given = [x - x.mean(1, keepdim=True), valid, axes]  # centring keeps the expanded squares accurate

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from tests.support import generator
 from torchmoo.ops.numerics import product
-from torchmoo.ops.variation.patches import fit_patches, nearest_centre, nearest_patch, random_axes, sample_patches
+from torchmoo.ops.variation.patches import Cloud, fit_patches, random_axes, sample_patches
 
 
 def flat_clusters(dims, lengths=(1.0, 3.0), noise=0.01, size=200, n_var=8):
@@ -38,8 +38,8 @@ def test_points_go_to_the_nearest_centre_or_subspace():
     offsets = x[0, None] - patches.mean[0, :, None]
     residuals = offsets - offsets @ patches.axes[0].mT @ patches.axes[0]
     for member, gaps in (
-        (nearest_centre(x, valid, patches.mean), offsets),
-        (nearest_patch(x, valid, patches), residuals),
+        (Cloud(x, valid).nearest_centre(patches.mean), offsets),
+        (Cloud(x, valid).nearest_patch(patches), residuals),
     ):
         assert member[0, :, 0].tolist() == [0, 0]
         assert torch.equal(member[0, :, 1:].argmax(0), gaps.norm(dim=2).argmin(0)[1:])

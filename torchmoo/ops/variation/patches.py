@@ -8,7 +8,7 @@ from torch import Tensor
 
 from torchmoo.ops.core.chunks import in_chunks
 from torchmoo.ops.core.random import Random
-from torchmoo.ops.numerics import nonzero_or_one, product, times
+from torchmoo.ops.numerics import product, squared_difference, times
 from torchmoo.ops.sorting import take_rows
 
 _ITERATIONS = 6  # of subspace iteration; enough where a cluster is flat, and elsewhere no axis matters much
@@ -23,6 +23,7 @@ class Patches(NamedTuple):
     mean: Tensor  # (runs, clusters, n_var)
     axes: Tensor  # (runs, clusters, dims, n_var), orthonormal; zero where a cluster has too few directions
     centred: Tensor  # (runs, n, n_var), each point minus its cluster's mean
+    project: Linear  # from vectors (runs, k, n_var) to their products (runs, k, n) with `centred`
 
 
 def cheapest_cluster(cost: Tensor, valid: Tensor) -> Tensor:
@@ -31,43 +32,48 @@ def cheapest_cluster(cost: Tensor, valid: Tensor) -> Tensor:
     return ((cost.min(1, keepdim=True).indices == clusters) & valid.unsqueeze(1)).to(cost.dtype)
 
 
-def _offsets(x: Tensor, centres: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-    """Points and centres about the points' mean, and their squared distances up to a constant for each point."""
-    origin = x.mean(1, keepdim=True)  # centring keeps the expanded square accurate
-    x, centres = x - origin, centres - origin
-    return x, centres, centres.square().sum(2, keepdim=True) - 2 * product(centres, x.mT)
+class Cloud:
+    """Points `x (runs, n, n_var)`, of which `valid (runs, n)` are to be clustered."""
+
+    def __init__(self, x: Tensor, valid: Tensor) -> None:
+        self._origin = x.mean(1, keepdim=True)  # centring keeps the expanded square accurate
+        self._project, self._valid = times((x - self._origin).mT), valid
+
+    def nearest_centre(self, centres: Tensor) -> Tensor:
+        """Membership `(runs, clusters, n)` by the nearest of `centres (runs, clusters, n_var)`."""
+        return cheapest_cluster(self._squares(centres - self._origin), self._valid)
+
+    def nearest_patch(self, patches: Patches) -> Tensor:
+        """Membership `(runs, clusters, n)` by the nearest subspace."""
+        mean, axes = patches.mean - self._origin, patches.axes
+        along = _coordinates(axes, self._project) - (axes * mean.unsqueeze(2)).sum(3, keepdim=True)
+        empty = patches.member.amax(2, keepdim=True) == 0
+        cost = self._squares(mean) - along.square_().sum(2)
+        return cheapest_cluster(cost.masked_fill_(empty, torch.inf), self._valid)
+
+    def _squares(self, centres: Tensor) -> Tensor:
+        """The squared distances `(runs, clusters, n)` from centred `centres`, up to a constant for each point."""
+        return centres.square().sum(2, keepdim=True) - 2 * self._project(centres)
 
 
-def nearest_centre(x: Tensor, valid: Tensor, centres: Tensor) -> Tensor:
-    """Membership `(runs, clusters, n)` of the `valid` rows of `x (runs, n, n_var)` by the nearest of `centres`."""
-    return cheapest_cluster(_offsets(x, centres)[2], valid)
-
-
-def nearest_patch(x: Tensor, valid: Tensor, patches: Patches) -> Tensor:
-    """Membership `(runs, clusters, n)` of the `valid` rows of `x (runs, n, n_var)` by the nearest subspace."""
-    x, mean, squared = _offsets(x, patches.mean)
-    along = _coordinates(patches.axes, x) - (patches.axes * mean.unsqueeze(2)).sum(3, keepdim=True)
-    empty = patches.member.amax(2, keepdim=True) == 0
-    return cheapest_cluster((squared - along.square_().sum(2)).masked_fill_(empty, torch.inf), valid)
-
-
-def _coordinates(axes: Tensor, x: Tensor) -> Tensor:
+def _coordinates(axes: Tensor, project: Linear) -> Tensor:
     """The projections `(runs, clusters, dims, n)` of every point on every axis."""
-    return product(axes.flatten(1, 2), x.mT).unflatten(1, axes.shape[1:3])
+    return project(axes.flatten(1, 2)).unflatten(1, axes.shape[1:3])
 
 
 def _orthonormal(vectors: Tensor) -> Tensor:
     """Gram-Schmidt on `(runs, clusters, dims, n_var)`. A vector that depends on earlier ones becomes zero."""
-    least = vectors.square().sum(3, keepdim=True) * (1e3 * torch.finfo(vectors.dtype).eps ** 2)
+    lengths = vectors.square().sum(3, keepdim=True)
+    least = lengths * (1e3 * torch.finfo(vectors.dtype).eps ** 2)
     axes = []
     for dim in range(vectors.shape[2]):
         vector, vectors = vectors[:, :, :1], vectors[:, :, 1:]
-        length = vector.square().sum(3, keepdim=True)
-        axes.append(vector * (length > least[:, :, dim, None]) / nonzero_or_one(length.sqrt()))
+        length = vector.square().sum(3, keepdim=True) if dim else lengths[:, :, :1]
+        axes.append(vector / torch.where(length > least[:, :, dim, None], length.sqrt(), torch.inf))
         if vectors.shape[2]:
             for _ in range(2):  # the second time removes what rounding left
                 vectors = vectors - (vectors * axes[-1]).sum(3, keepdim=True) * axes[-1]
-    return torch.cat(axes, dim=2)
+    return torch.cat(axes, dim=2) if len(axes) > 1 else axes[0]
 
 
 def random_axes(clusters: int, n_obj: int, n_var: int, random: Random) -> Tensor:
@@ -85,8 +91,8 @@ def fit_patches(x: Tensor, member: Tensor, axes: Tensor) -> Patches:
     """
     mean = product(member, x) / member.sum(2, keepdim=True).clamp_(min=1)
     centred = x - product(member.mT, mean)
-    axes = improve_axes(axes, member, times(centred.mT), times(centred), _ITERATIONS)
-    return Patches(member, mean, axes, centred)
+    project = times(centred.mT)
+    return Patches(member, mean, improve_axes(axes, member, project, times(centred), _ITERATIONS), centred, project)
 
 
 def improve_axes(axes: Tensor, member: Tensor, project: Linear, combine: Linear, steps: int) -> Tensor:
@@ -100,7 +106,7 @@ def improve_axes(axes: Tensor, member: Tensor, project: Linear, combine: Linear,
         steps: How many to take.
     """
     for _ in range(steps):
-        along = project(axes.flatten(1, 2)).unflatten(1, axes.shape[1:3]) * member.unsqueeze(2)
+        along = _coordinates(axes, project) * member.unsqueeze(2)
         axes = _orthonormal(combine(along.flatten(1, 2)).unflatten(1, axes.shape[1:3]))
     return axes
 
@@ -111,15 +117,15 @@ def sample_patches(patches: Patches, count: int, extension: Tensor, random: Rand
     A point is uniform over its patch's range on each axis, widened by `extension (runs, 1)` of it at both ends, plus
     isotropic noise with the mean variance of the remaining directions.
     """
-    member, mean, axes, centred = patches
+    member, mean, axes, centred, project = patches
     dims, n_var = axes.shape[2:]
     size = member.sum(2)
-    along = _coordinates(axes, centred).mul_(member.unsqueeze(2))  # the zeros lie within each centred range
+    along = _coordinates(axes, project).mul_(member.unsqueeze(2))  # the zeros lie within each centred range
     low = along.amin(3)
     extent = along.amax(3) - low
 
-    residual = centred - product(along.flatten(1, 2).mT, axes.flatten(1, 2))
-    scatter = (member * residual.square_().sum(2).unsqueeze(1)).sum(2)
+    residuals = squared_difference(centred, product(along.flatten(1, 2).mT, axes.flatten(1, 2)))
+    scatter = (member * residuals.sum(2).unsqueeze(1)).sum(2)
     deviation = (scatter / ((size - 1).clamp_(min=1) * max(n_var - dims, 1))).sqrt_()
 
     # In logarithms, since many small extents underflow. A cluster of under two members is the last resort.
@@ -135,4 +141,5 @@ def sample_patches(patches: Patches, count: int, extension: Tensor, random: Rand
 
 
 def _along_axes(axes: Tensor, chosen: Tensor, latent: Tensor) -> Tensor:
-    return (take_rows(axes, chosen) * latent.unsqueeze(3)).sum(2)
+    steps = take_rows(axes, chosen).mul_(latent.unsqueeze(3))
+    return steps.sum(2) if steps.shape[2] > 1 else steps.squeeze(2)

@@ -27,9 +27,10 @@ def accelerate(
     """The next velocity `w v + c1 U (best - x) + c2 U (leader - x)`, within the top speed.
 
     Positions and velocities are `(runs, n, n_var)`; the coefficients are `(runs, 1)`, or `(runs, n)` per particle.
+    The top speed may also be `(runs, 1, n_var)`.
     """
     velocity = (velocity * inertia.unsqueeze(2)).add_(pull(x, best, cognitive, random))
-    limit = top_speed.unsqueeze(2)
+    limit = top_speed if top_speed.ndim == 3 else top_speed.unsqueeze(2)
     return velocity.add_(pull(x, leader, social, random)).minimum(limit).maximum(-limit)
 
 
