@@ -25,6 +25,7 @@ COMMANDS = {
     "reproduce": "repeat a paper's experiment",
     "score": "compute indicators for a table of objective values",
     "list": "show the algorithms and problems",
+    "check": "test and time the library on your device",
 }
 _SELF_EXPLANATORY = (ValueError, TypeError, OSError, MemoryError, ImportError)
 

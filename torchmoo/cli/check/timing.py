@@ -1,0 +1,41 @@
+"""How long a batch takes on the device and on the CPU."""
+
+import time
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import torch
+
+from torchmoo.algorithms import NSGA2, Algorithm, Auto
+from torchmoo.cli.check.faults import Check, require
+from torchmoo.engine.minimize import minimize
+from torchmoo.problems import ZDT1
+
+RUNS, _GENERATIONS = 500, 12
+
+
+def timing_checks(
+    chosen: Sequence[type[Algorithm]], device: torch.device, report: Callable[[str], object]
+) -> dict[str, Check]:
+    """For `NSGA2` and `Auto`, or the first of the `chosen` if they hold neither. Each gives `report` a line."""
+    timed = [kind for kind in (NSGA2, Auto) if kind in chosen] or chosen[:1]
+    return {kind.__name__: partial(_compare, kind, device, report) for kind in timed}
+
+
+def _compare(kind: type[Algorithm], device: torch.device, report: Callable[[str], object]) -> None:
+    seconds = _seconds(kind(), device)
+    line = f"{kind.__name__} on ZDT1, {RUNS} runs of {_GENERATIONS} generations: {seconds:.2f} s on {device}"
+    if device.type != "cpu":
+        on_cpu = _seconds(kind(), torch.device("cpu"))
+        line += f", {on_cpu:.2f} s on the CPU ({on_cpu / seconds:.1f}x)"
+    report(line)
+
+
+def _seconds(algorithm: Algorithm, device: torch.device) -> float:
+    search = partial(minimize, ZDT1(), algorithm, runs=RUNS, seed=0, device=device, progress=False)
+    search(generations=2).mask.cpu()  # loads kernels and reserves memory
+    start = time.perf_counter()
+    mask = search(generations=_GENERATIONS).mask.cpu()  # the copy waits for the device
+    seconds = time.perf_counter() - start
+    require(mask.any(1).all(), f"a run of a large batch on {device} has an empty front")
+    return seconds
