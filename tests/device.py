@@ -31,10 +31,6 @@ def leaves(value):
     return [value]
 
 
-def is_remote_device(value):
-    return isinstance(value, str | torch.device) and str(value).startswith(DEVICE.type)
-
-
 def placed(value, kind):
     if isinstance(value, Tensor):
         return value if type(value) is kind else value.detach().as_subclass(kind)
@@ -102,10 +98,11 @@ class Meter(TorchDispatchMode):
 
 
 class Accelerator(TorchFunctionMode):
-    """Within this context `device=DEVICE` works. `metered` also counts bytes, which is slower."""
+    """Within this context `device` works, under any name that torch parses. `metered` also counts bytes, slowly."""
 
-    def __init__(self, metered=False):
+    def __init__(self, device=DEVICE, *, metered=False):
         super().__init__()
+        self.device = device
         self.calls = self.operations = self.waits = self.uploads = self.largest_bytes = 0
         self.doubles_at = Counter()  # operations with a float64 result, by line
         self.meter = Meter() if metered else contextlib.nullcontext()
@@ -128,10 +125,10 @@ class Accelerator(TorchFunctionMode):
         tensors = tensors_in([args, list(kwargs.values())])
         remote = any(isinstance(tensor, Remote) for tensor in tensors)
         if name == "__get__" and remote and func.__self__ is Tensor.device:
-            return DEVICE
+            return self.device
         if name in ("to", "cpu"):
             return self.move(func, args, kwargs)
-        created = is_remote_device(kwargs.get("device"))
+        created = self.is_named_by(kwargs.get("device"))
         if not remote and not created:
             return func(*args, **kwargs)
         if name in ("numpy", "__array__"):
@@ -148,13 +145,20 @@ class Accelerator(TorchFunctionMode):
         self.waits += name in WAITS
 
         with self.meter:
-            out = func(*args, **(kwargs | {"device": "cpu"} if created else kwargs))
+            out = self.compute(name, func, args, kwargs | {"device": "cpu"} if created else kwargs)
         inputs = {tensor.untyped_storage().data_ptr() for tensor in tensors}
         fresh = [t for t in tensors_in(out) if t.untyped_storage().data_ptr() not in inputs]
         self.operations += bool(fresh) or (name.endswith("_") and not name.startswith("__get")) or "out" in kwargs
         self.largest_bytes = max([self.largest_bytes, *(tensor.nbytes for tensor in fresh)])
         self.note_doubles(fresh)
         return placed(out, Remote)
+
+    def compute(self, name, func, args, kwargs):
+        """A call on the device. A subclass may round otherwise, or go wrong."""
+        return func(*args, **kwargs)
+
+    def is_named_by(self, value):
+        return isinstance(value, str | torch.device) and str(value).startswith(self.device.type)
 
     def note_doubles(self, results):
         if any(tensor.dtype == torch.float64 for tensor in results):
@@ -166,11 +170,11 @@ class Accelerator(TorchFunctionMode):
         was_remote = isinstance(source, Remote)
         remote = was_remote and func.__name__ == "to"
         if targets:
-            remote = isinstance(targets[0], Remote) or is_remote_device(targets[0])
+            remote = isinstance(targets[0], Remote) or self.is_named_by(targets[0])
         self.uploads += remote and not was_remote
         self.waits += was_remote and not remote
-        options = ["cpu" if is_remote_device(option) else option for option in options]
-        kwargs = {key: "cpu" if is_remote_device(value) else value for key, value in kwargs.items()}
+        options = ["cpu" if self.is_named_by(option) else option for option in options]
+        kwargs = {key: "cpu" if self.is_named_by(value) else value for key, value in kwargs.items()}
         with self.meter if remote or was_remote else contextlib.nullcontext():
             out = func(source, *options, **kwargs)
         self.operations += remote and out is not source

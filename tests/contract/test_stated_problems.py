@@ -66,6 +66,7 @@ def test_nothing_is_uploaded_and_the_host_rarely_waits(algorithm, problem, optio
         )
         found = [part.cpu() for part in (result.x, result.f, result.g)]
     _, waits, uploads = torch.tensor(seen).diff(dim=0).T
+    assert device.doubles_at == {}
     assert uploads.sum() == 0
     assert waits.max() <= 40
     on_cpu = tm.minimize(problem, algorithm, device="cpu", **options)

@@ -65,7 +65,7 @@ def test_pickles_and_its_repr_rebuilds_it(problem):
 
 
 @every_problem
-def test_evaluates_on_a_device_without_waits_or_uploads(problem):
+def test_evaluates_on_a_device_without_waits_uploads_or_float64(problem):
     x = inside(problem, uniform(4, problem))
     with Accelerator() as device:
         remote = x.to(DEVICE)
@@ -73,6 +73,7 @@ def test_evaluates_on_a_device_without_waits_or_uploads(problem):
         result = values(problem, remote)
         assert (device.waits, device.uploads) == before
         assert result.device == DEVICE
+        assert device.doubles_at == {}
         result = result.cpu()
     assert torch.equal(result, values(problem, x))
 
