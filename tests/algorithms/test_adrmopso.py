@@ -71,6 +71,24 @@ def test_equal_points_merge_in_few_passes_and_leave_no_cluster_empty():
     assert not set(labels[1, :120].tolist()) & set(labels[1, 120:].tolist())
 
 
+def test_clusters_that_rounding_decides_are_the_same_in_any_batch():
+    x = generator(6).uniform(120, 5)
+    x[1:3] = (x[1:3] * 3).round() / 3  # a lattice, on which costs tie
+    x[3:5] = (x[3:5, :, :1] > 0.5) + x[3:5] * 1e-4  # two clumps, each too tight for float32's products
+    labels = ward_labels(x, 7)
+    assert all(torch.equal(ward_labels(x[run : run + 1], 7)[0], labels[run]) for run in range(6))
+    assert all(each.unique().tolist() == list(range(7)) for each in labels)
+    for run in (3, 4):
+        far = x[run, :, 0] > 0.5
+        assert not set(labels[run, far].tolist()) & set(labels[run, ~far].tolist())
+
+
+def test_a_far_stray_does_not_blur_a_tight_swarm():
+    x = 0.5 + generator(2).uniform(100, 3) / 1000
+    x[:, 7] = 0.9
+    assert ward_labels(x, 5).tolist() == [scipy_labels(each, 5) for each in x]
+
+
 def test_diversity():
     x, group = generator(2).uniform(11, 4), torch.tensor([[0, 1, 2] + [0] * 8, [2, 1, 0, 1] * 2 + [1] * 3])
     expected = [[plain_diversity(x[run, group[run] == k].tolist()) for k in range(3)] for run in range(2)]

@@ -49,3 +49,15 @@ def test_the_least_kappa_still_tells_dominated_points_apart():
 
 def test_parents_win_tournaments_by_violation_and_then_fitness():
     assert_shares(copies(IBEA, [[2, 2], [0, 0], [3, 3], [1, 1]], g=[0, 1, 0, 0], runs=1000), [5, 1, 3, 7])
+
+
+@pytest.mark.parametrize("kappa", [0.05, 0.01, 0.004])
+def test_float32_keeps_tiny_loads_under_great_ones_that_have_gone(kappa):
+    """Each point of a sparse front has a near copy, whose pressure dwarfs all others, and a far dominated one."""
+    t = torch.tensor([0, 0.08, 0.19, 0.29, 0.41, 0.5, 0.63, 0.735, 0.85, 0.92, 1])
+    front = torch.stack([t, 1 - t], 1)
+    f = torch.cat([front, front[1:-1] + torch.tensor([2e-3, 1e-3]), front[3:8] + t[3:8, None] / 2]).unsqueeze(0)
+    violation = torch.zeros(1, f.shape[1])
+    for count in (23, 9):
+        found = indicator_order(Points(f, f, violation), torch.tensor([[kappa]]), count)
+        assert sorted(found[0].tolist()) == sorted(plain_survivors(f[0].tolist(), violation[0].tolist(), kappa, count))

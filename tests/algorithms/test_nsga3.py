@@ -68,6 +68,22 @@ def test_intercepts_agree_with_a_linear_solver(n_obj, seed):
     assert sound.flatten().tolist() == (expected > 0).all(1).tolist()
 
 
+def test_intercepts_in_float32_are_accurate_and_a_repeated_point_spans_no_plane():
+    extremes = torch.eye(10) + generator(200).uniform(10, 10) / 10
+    expected = 1 / np.linalg.solve(extremes.double().numpy(), np.ones((200, 10, 1)))[..., 0]
+    np.testing.assert_allclose(intercepts(extremes)[0][:, 0], expected, rtol=2e-6)
+    extremes[:, 8] = extremes[:, 2]
+    assert not intercepts(extremes)[1].any()
+
+
+def test_chords_choose_the_same_directions_where_products_are_coarse(monkeypatch):
+    f, directions = generator(3).uniform(60, 5), unit_directions(35, 5).float()
+    f[:, 0] = 0
+    expected = associate(f, directions).niche
+    monkeypatch.setattr("torchmoo.ops.directions.association.products_are_coarse", lambda device: True)
+    assert torch.equal(associate(f, directions).niche, expected)
+
+
 def test_the_scale_is_where_the_plane_meets_the_axes():
     # From the ideal (1, 1, 1), the first three lie on x / 4 + y / 8 + z / 2 = 1, each nearest to one axis.
     extremes = [[4, 3, 1], [1, 7, 1.5], [2, 1, 2.5]]

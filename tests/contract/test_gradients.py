@@ -165,6 +165,7 @@ def test_nothing_is_uploaded_and_the_host_rarely_waits(follower):
             seen.append((int(block.now.step - 1) // block.rounds, *device.counts()))
     ends = {generation: counts for generation, *counts in seen}
     _, waits, uploads = torch.tensor(list(ends.values())).diff(dim=0).T
+    assert device.doubles_at == {}
     assert seen[-1][3] == seen[0][3]
     assert uploads.sum() == 0
     assert 0 < waits.max() <= 40

@@ -91,6 +91,16 @@ def test_stays_on_the_device_without_waits_or_uploads(name, n_obj):
     torch.testing.assert_close(result, score(name, f, front))
 
 
+@every_indicator
+@pytest.mark.parametrize("n_obj", [2, 3, 4])
+def test_makes_no_float64_on_apples_gpus(name, n_obj):
+    f, front, mps = points(3, 20, n_obj).float(), points(9, n_obj, seed=1), torch.device("mps", 0)
+    with Accelerator(mps) as device:
+        result = score(name, f.to(mps), front).cpu()
+    assert device.doubles_at == {}
+    torch.testing.assert_close(result, score(name, f, front).float())
+
+
 def test_one_reference_point_a_set():
     assert ind.hypervolume([[[1, 1]], [[1, 1]]], [[2, 2], [3, 4]]).tolist() == [1, 6]
 

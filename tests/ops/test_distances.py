@@ -23,7 +23,7 @@ def _any_block_size(request, monkeypatch):
     monkeypatch.setattr(blocks, "_CPU_ELEMENTS", request.param)
 
 
-@pytest.mark.parametrize("d", [1, 2, 8, 9, 30])
+@pytest.mark.parametrize("d", [1, 2, 9, 128, 129])
 @pytest.mark.parametrize(
     ("function", "metric"),
     [(distances, "euclidean"), (squared_distances, "sqeuclidean"), (city_block_distances, "cityblock")],
@@ -35,7 +35,7 @@ def test_matches_scipy_and_broadcasts(function, metric, d):
     assert torch.equal(a, points(3, 7, d))
 
 
-@pytest.mark.parametrize("d", [2, 30])
+@pytest.mark.parametrize("d", [2, 30, 200])
 def test_short_distances_far_from_the_origin_survive_float32(d):
     a, b = torch.zeros(30, d), torch.zeros(30, d)
     a[:, 0], b[:, 0] = 512695, 512804
@@ -43,7 +43,7 @@ def test_short_distances_far_from_the_origin_survive_float32(d):
     assert (distances(a) == 0).all()
 
 
-@pytest.mark.parametrize("d", [3, 30])
+@pytest.mark.parametrize("d", [3, 30, 200])
 def test_a_set_gets_the_same_bits_in_any_batch(d):
     a = points(9, 37, d, dtype=torch.float32)
     assert torch.equal(distances(a)[4], distances(a[4:5])[0])

@@ -268,3 +268,19 @@ def test_a_function_that_has_broken_since_the_checkpoint_does_not_use_up_the_bud
     with pytest.raises(ZeroDivisionError):
         tm.minimize(pointwise(lambda x: 1 / 0), **options)
     assert 0 < tm.minimize(pointwise(), **options).failures.item() <= 2 * SMALL.pop_size
+
+
+def test_float64_from_the_host_meets_its_limit_there_and_never_reaches_the_device():
+    def fn(params):
+        x = params["x"]
+        return {"cost": x, "length": 1e9 + x.cpu().numpy().astype(float)}
+
+    problem = tm.Problem.from_space(
+        fn, {"x": tm.Float(0, 1)}, {"cost": "max"}, constraints={"length": "<= 1000000000.5"}, vectorized=True
+    )
+    with Accelerator() as device:
+        result = tm.minimize(problem, "random-search", generations=2, seed=0, device=DEVICE)
+        x, g = result[0].x.item(), result[0].g.item()
+    assert device.doubles_at == {}
+    assert 0.45 < x <= 0.5
+    assert g == pytest.approx(x - 0.5, abs=1e-6)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from torch.overrides import TorchFunctionMode
 
 Check = Callable[[], object]
 
@@ -18,6 +19,20 @@ _FOLDERS = re.compile(r"(?<![\w.])(?:[A-Za-z]:|~)?[\\/]+(?:[^\\/\s'\":][^\\/\n'\
 
 class Fault(Exception):
     """A result is wrong."""
+
+
+class CallLimit(TorchFunctionMode):
+    """A context that allows so many calls of torch. A wrong operator can keep a loop from ever ending."""
+
+    def __init__(self, most: int) -> None:
+        super().__init__()
+        self.most, self.calls = most, 0
+
+    def __torch_function__(self, func: Any, types: Any, args: Any = (), kwargs: Any = None) -> Any:
+        self.calls += 1
+        if self.calls > self.most:
+            raise Fault("a loop does not end")
+        return func(*args, **(kwargs or {}))
 
 
 def require(holds: Any, fault: str) -> None:

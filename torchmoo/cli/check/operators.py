@@ -11,7 +11,7 @@ from torch import Tensor
 
 from torchmoo import indicators
 from torchmoo.cli.check import references
-from torchmoo.cli.check.faults import Check, require, require_close
+from torchmoo.cli.check.faults import CallLimit, Check, require, require_close
 from torchmoo.ops.core.random import Random, generation_keys, run_keys
 from torchmoo.ops.core.scaling import scale_robustly
 from torchmoo.ops.directions.association import associate
@@ -28,6 +28,7 @@ from torchmoo.problems import DTLZ2, ZDT1
 _RUNS, _ROWS, _N_VAR = 6, 150, 30  # over 128 rows, from where CUDA sorts by another method
 _ROUNDING = 1e-4  # for values near 1: a thousand times float32's step, and far under any wrong formula
 _CHANCE = 0.06  # for a mean of a run's 4,500 draws
+_MOST_CALLS = 20_000  # ten times what an operator needs
 
 
 class Sample(NamedTuple):
@@ -56,7 +57,7 @@ def operator_checks(device: torch.device) -> dict[str, Check]:
 
 def _check(operator: Operator, device: torch.device) -> None:
     sample = _sample()
-    with torch.inference_mode():
+    with torch.inference_mode(), CallLimit(_MOST_CALLS):
         found = operator.compute(Sample._make(part.to(device) for part in sample))
         require(found.device == device, f"the result is on {found.device}")
         found, on_cpu = found.cpu(), operator.compute(sample)

@@ -13,7 +13,7 @@ import numpy as np
 import torch
 
 from torchmoo.algorithms import Algorithm
-from torchmoo.cli.check.faults import Check, Fault, require, require_close
+from torchmoo.cli.check.faults import CallLimit, Check, Fault, require, require_close
 from torchmoo.engine.minimize import minimize
 from torchmoo.problem import Problem
 
@@ -22,6 +22,7 @@ _LOWER, _UPPER = -1.0, 2.0
 _REFERENCE = 8.0  # of the hypervolume; about the objectives of a random point
 _ROUNDING = 1e-4
 _STANDARD_ERRORS = 6  # by which means may differ; by chance, one comparison in a million does
+_MOST_CALLS, _MORE_CALLS = 1_000_000, 10  # on the CPU, and as a factor on a device, whose loops test less often
 
 
 def search_checks(chosen: Sequence[type[Algorithm]], device: torch.device) -> dict[str, Check]:
@@ -32,8 +33,10 @@ def _check(kind: type[Algorithm], device: torch.device) -> None:
     # Most operators have one method for two objectives and another for more.
     for n_obj, label in ((2, "with two objectives"), (3, "with three objectives and a constraint")):
         try:
-            found = _scores(kind(pop_size=_POP_SIZE), n_obj, device)
-            expected = _scores(kind(pop_size=_POP_SIZE), n_obj, torch.device("cpu"))
+            with CallLimit(_MOST_CALLS) as on_cpu:
+                expected = _scores(kind(pop_size=_POP_SIZE), n_obj, torch.device("cpu"))
+            with CallLimit(_MORE_CALLS * on_cpu.calls):
+                found = _scores(kind(pop_size=_POP_SIZE), n_obj, device)
             if device.type == "cpu":
                 require((found == expected).all(), "the same seed gives other fronts the second time")
             error = np.sqrt((found.var(ddof=1) + expected.var(ddof=1)) / _RUNS)

@@ -7,11 +7,12 @@ from functools import partial
 import torch
 
 from torchmoo.algorithms import NSGA2, Algorithm, Auto
-from torchmoo.cli.check.faults import Check, require
+from torchmoo.cli.check.faults import CallLimit, Check, require
 from torchmoo.engine.minimize import minimize
 from torchmoo.problems import ZDT1
 
 RUNS, _GENERATIONS = 500, 12
+_MOST_CALLS = 500_000
 
 
 def timing_checks(
@@ -33,7 +34,8 @@ def _compare(kind: type[Algorithm], device: torch.device, report: Callable[[str]
 
 def _seconds(algorithm: Algorithm, device: torch.device) -> float:
     search = partial(minimize, ZDT1(), algorithm, runs=RUNS, seed=0, device=device, progress=False)
-    search(generations=2).mask.cpu()  # loads kernels and reserves memory
+    with CallLimit(_MOST_CALLS):  # the timed search goes without, since counting takes time
+        search(generations=3).mask.cpu()  # loads kernels and reserves memory
     start = time.perf_counter()
     mask = search(generations=_GENERATIONS).mask.cpu()  # the copy waits for the device
     seconds = time.perf_counter() - start
