@@ -18,7 +18,7 @@ def in_force(variant):
 
 
 def with_operators(*kept, weights=shares.weights):
-    return {"shares.weights": lambda *counts: [each * torch.tensor(kept) for each in weights(*counts)]}
+    return {"shares.weights": lambda *counts: weights(*counts) * torch.tensor(kept)}
 
 
 def _by_crowding(scaled, front, keep, context):
@@ -46,7 +46,7 @@ VARIANTS = {
     "equal shares": {"shares.merit_of": torch.ones_like},
     "success not squared": {"shares.merit_of": torch.clone},
     "flights count in full": {"shares._FLIGHTS_WORTH": 1.0},
-    "no extra children for the ends": {"_FROM_ENDS": 0.0},
+    "no extra children for the ends": {"brood._FROM_ENDS": 0.0},
     "survival by crowding": {"survival.thinned": _by_crowding},
     "parents by front alone": {"survival.thinned": _with_random_merit},
 }

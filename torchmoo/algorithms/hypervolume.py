@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from functools import partial
-
-from torch import Tensor
 
 from torchmoo.algorithms.protocol import Context
 from torchmoo.ops.survival.contributions import estimated_contributions, even_points, exact_contributions
+from torchmoo.ops.survival.thinning import Measure
 
 _RAYS = 64
 
 
-def contribution_measure(context: Context) -> Callable[[Tensor], Tensor]:
+def contribution_measure(context: Context) -> Measure:
     """From fronts `(runs, n, n_obj)` to contributions `(runs, n)`: exact up to three objectives, else estimated."""
     if context.n_obj <= 3:
         return exact_contributions

@@ -5,6 +5,7 @@ import torch
 from torch import Tensor
 
 _MOST_WITH_GROUPS = 1 << 14  # group, value and index then share 63 bits
+_MANY_ROWS = 2048
 
 
 def argsort(values: Tensor, groups: Tensor | None = None) -> Tensor:
@@ -65,7 +66,17 @@ def _as_ordered_integers(values: np.ndarray) -> np.ndarray:
 
 def ascending(values: Tensor) -> Tensor:
     """The `values (..., n)` in rising order, with NaN last."""
-    return torch.from_numpy(np.sort(values.contiguous().numpy())) if values.device.type == "cpu" else values.sort().values
+    return (
+        torch.from_numpy(np.sort(values.contiguous().numpy())) if values.device.type == "cpu" else values.sort().values
+    )
+
+
+def least(values: Tensor, count: int) -> Tensor:
+    """The `count` least `(..., count)` of the contiguous `values (..., n)`, which may be reordered, in rising order."""
+    if values.device.type != "cpu":
+        return values.topk(count, largest=False).values
+    values.numpy().sort()
+    return values[..., :count]
 
 
 def first_greatest(values: Tensor) -> Tensor:
@@ -121,10 +132,16 @@ def take_rows(rows: Tensor, index: Tensor) -> Tensor:
     runs, n = rows.shape[:2]
     if runs > 1:
         index = index + torch.arange(0, runs * n, n, device=index.device).unsqueeze(1)
-    table = rows.flatten(0, 1)
-    if rows.device.type != "cpu" or rows.requires_grad or not table.numel():
-        return table.index_select(0, index.flatten()).view(*index.shape, *rows.shape[2:])
-    # NumPy copies short rows up to four times as fast. The memory is torch's, whose alignment BLAS relies on.
-    taken = rows.new_empty(*index.shape, *rows.shape[2:])
+    return rows_at(rows.flatten(0, 1), index)
+
+
+def rows_at(table: Tensor, index: Tensor) -> Tensor:
+    """`table[index]` for `table (n, ...)` and an `index` of any shape, whose entries lie from 0 to n - 1."""
+    shape = index.shape + table.shape[1:]
+    if index.numel() < _MANY_ROWS or table.device.type != "cpu" or table.requires_grad:
+        # On the CPU this copies whole rows, ten times faster than gather.
+        return table.index_select(0, index.reshape(-1)).view(shape)
+    # NumPy copies short rows up to four times as fast again. The memory is torch's, whose alignment BLAS relies on.
+    taken = table.new_empty(shape)
     table.numpy().take(index.numpy(), 0, taken.numpy(), "clip")
     return taken

@@ -6,20 +6,19 @@ from typing import ClassVar, NamedTuple
 import torch
 from torch import Tensor
 
-from torchmoo.algorithms.auto import elite, equalities, gradients, operators, scouts, shares, survival, variety
+from torchmoo.algorithms.auto import brood, elite, equalities, gradients, operators, scouts, shares, survival, variety
 from torchmoo.algorithms.auto.equalities import Surface
 from torchmoo.algorithms.auto.gradients import Gradients
-from torchmoo.algorithms.auto.operators import DRIFT, OPERATORS, Brood, Stock
+from torchmoo.algorithms.auto.brood import DRIFT, OPERATORS, Brood
+from torchmoo.algorithms.auto.operators import Stock
 from torchmoo.algorithms.auto.scouts import Scouts
 from torchmoo.algorithms.protocol import Algorithm, Context, Proposal
-from torchmoo.ops.core.scaling import scale_robustly
 from torchmoo.ops.core.trees import by_run
 from torchmoo.ops.dominance import dominates
 from torchmoo.ops.points import Points
-from torchmoo.ops.sorting import histogram, take_rows
+from torchmoo.ops.sorting import argsort, histogram, places, take_rows
 
 _MEMORY = 0.8  # the weight that the record of earlier rounds keeps
-_FROM_ENDS = 0.1  # of the children, once all breeders are on one front; sooner, the ends would take over
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -59,6 +58,8 @@ class Auto(Algorithm):
         count, record = self._brood_size(context), points.f.new_zeros(len(order), 2 * OPERATORS)
         rows, zero = torch.zeros_like(order[:, :count]), record[:, :1]
         variety.prepare(context)
+        context.constant(operators.recipes)
+        survival.measure(self.pop_size + count, context)
         return self.State(
             *(points.take(order), leaders, torch.zeros_like(points.x), record, record, rows, rows),
             step=zero + shares.FIRST_STEP,
@@ -72,17 +73,18 @@ class Auto(Algorithm):
         if state.gradients is not None:
             return gradients.propose(self, self._survive, state, context)
         kin = elite.breeders(self.pop_size, context)
-        awake = scouts.are_due(state.advance, state.population, context) & (kin == self.pop_size)
-        brood, stock = self._brood(state, kin, awake, context), self._stock(state, kin, awake, context)
-        children, parents, mates = operators.bred(stock, brood, context)
-        children = variety.by_own_moves(children, parents, mates, brood.operator, context)
-        children = variety.with_leaps(children, parents, state.population.x, brood.operator, context)
+        plan, encoding = self._plan(state, kin, context), context.traits.encoding
+        has_own_moves = encoding is not None and bool(encoding.moving)
+        children, parents, mates = operators.bred(self._stock(state, plan, context), plan, has_own_moves, context)
+        if mates is not None:
+            children = variety.by_own_moves(children, parents, mates, plan.operator, context)
+        children = variety.with_leaps(children, parents, state.population.x, plan.operator, context)
         if state.surface is not None:
             children = equalities.moved_onto(state.surface, children, context)
-        state = state._replace(parent=brood.parent, operator=brood.operator + OPERATORS * (brood.home > 0))
+        state = state._replace(parent=plan.parent, operator=brood.counted_as(plan))
         count = children.shape[1]
         left = self.pop_size - context.round * count  # of this generation's children
-        wanted = None if left >= count else (torch.arange(count, device=kin.device) < left).expand_as(brood.parent)
+        wanted = None if left >= count else (torch.arange(count, device=kin.device) < left).expand_as(plan.parent)
         return Proposal(state, children, wanted)
 
     def update(self, state: State, new: Points, context: Context) -> State:
@@ -91,19 +93,19 @@ class Auto(Algorithm):
         # Children come first and so win ties, which lets the search cross plateaus.
         pool, theirs = new.join(state.population), state.operator >= OPERATORS
         order, leaders = self._survive(pool, context)
-        breeds = torch.arange(self.pop_size, device=order.device) < elite.breeders(self.pop_size, context)
-        survived, team, family = histogram(order, pool.size, breeds)[:, : new.size] > 0, state.scouts, state.population
-        awake = theirs.any(1)
-        if awake.any():  # a host wait, which spares most searches the scouts' cost
+        survived, team, family = elite.are_breeders(order, new.size, context), state.scouts, state.population
+        if theirs.any():  # a host wait, which spares most searches the scouts' cost
             moved, winners = scouts.updated(team, new, state.parent - self.pop_size, context)
             survived = torch.where(theirs, histogram(winners, pool.size)[:, : new.size] > 0, survived)
             family = family.join(team.points)
-            team = by_run(awake, moved, team)
+            team = by_run(theirs.any(1), moved, team)
         parents, population = family.take(state.parent), pool.take(order)
         survived &= new.valid & (new.f != parents.f).any(2)
-        born, lived = histogram(state.operator, 2 * OPERATORS), histogram(state.operator, 2 * OPERATORS, survived)
-        beats = dominates(new.f, new.violation, parents.f, parents.violation) & ~theirs
-        advance = beats.sum(1, keepdim=True).to(new.f.dtype) / (~theirs).sum(1, keepdim=True)
+        counts = histogram(state.operator.add(survived, alpha=2 * OPERATORS), 4 * OPERATORS).to(new.f.dtype)
+        lost, lived = counts.chunk(2, 1)
+        born, ours = lost + lived, ~theirs
+        beats = dominates(new.f, new.violation, parents.f, parents.violation).logical_and_(ours)
+        advance = beats.sum(1, keepdim=True, dtype=born.dtype).div_(ours.sum(1, keepdim=True))
         return state._replace(
             population=population,
             leaders=leaders,
@@ -122,33 +124,30 @@ class Auto(Algorithm):
     def _brood_size(self, context: Context) -> int:
         return -(-self.pop_size // context.traits.parts)
 
-    def _brood(self, state: State, kin: Tensor, awake: Tensor, context: Context) -> Brood:
-        count, random, size = self._brood_size(context), context.random, self.pop_size
-        theirs = awake & (torch.arange(count, device=kin.device) % 2 == 1)
-        # The population is in order of merit, with the ends first, so the lower index wins a tournament.
-        one, other = random.integers(kin, 2 * count), random.integers(kin, 2 * count)
-        parent, mate = torch.minimum(one, other).chunk(2, dim=1)
-        end = random.integers(state.leaders.clamp(max=context.n_obj), count)
-        parent = torch.where((random.uniform(count) < _FROM_ENDS) & (state.leaders == kin), end, parent)
-        ours, of_scouts = shares.weights(state.children, state.survivors)
-        # Without constraints, the scouts are there to follow winding fronts, and only drift does that.
-        their_operator = random.choice(of_scouts, count) if context.traits.n_con else DRIFT
-        return Brood(
-            operator=torch.where(theirs, their_operator, random.choice(ours, count)),
-            parent=torch.where(theirs, scouts.promising(state.scouts, count, context) + size, parent),
-            mate=torch.where(theirs, one[:, :count] + size, mate),
-            leader=torch.where(theirs, other[:, :count] + size, random.integers(state.leaders, count)),
-            home=theirs * size,
-            kin=kin,
+    def _plan(self, state: State, kin: Tensor, context: Context) -> Brood:
+        count, (ours, theirs) = (
+            self._brood_size(context),
+            zip(state.children.chunk(2, 1), state.survivors.chunk(2, 1), strict=True),
         )
+        plan = brood.of_population(shares.weights(*ours), kin, state.leaders, count, context)
+        awake = scouts.are_due(state.advance, state.population, context) & (kin == self.pop_size)
+        if not awake.any():  # a host wait
+            return plan
+        random = context.random.aside
+        # Without constraints, the scouts are there to follow winding fronts, and only drift does that.
+        operator = random.choice(shares.of_scouts(*theirs), count) if context.traits.n_con else DRIFT
+        return brood.with_scouts(plan, awake, operator, scouts.promising(state.scouts, count, random), self.pop_size)
 
-    def _stock(self, state: State, kin: Tensor, awake: Tensor, context: Context) -> Stock:
-        x, f, _ = population = state.population
-        place = scale_robustly(f, population.valid & (torch.arange(self.pop_size, device=x.device) < kin)).clamp_(0, 1)
-        if awake.any():  # a host wait
-            x = torch.cat([x, state.scouts.points.x], 1)
-            place = torch.cat([place, scouts.directions(self.pop_size, context).expand_as(place)], 1)
-        return Stock(x, place, state.velocity, state.step)
+    def _stock(self, state: State, plan: Brood, context: Context) -> Stock:
+        x, f, _ = state.population
+        # Places in order stand for the objectives, so that neither units nor penalties decide who is a neighbour.
+        where = places(argsort(f.mT)).float()
+        if context.traits.parts > 1:
+            where.add_((torch.arange(self.pop_size, device=x.device) >= plan.kin).unsqueeze(1), alpha=9 * self.pop_size)
+        if plan.theirs is None:
+            return Stock([x], where.unsqueeze(1), state.velocity, state.step)
+        where = torch.stack([where, scouts.directions(self.pop_size, context).T.float().expand_as(where)], 1)
+        return Stock([x, state.scouts.points.x], where, state.velocity, state.step)
 
     def _survive(self, points: Points, context: Context) -> tuple[Tensor, Tensor]:
         """The best rows `(runs, pop_size)`, any elite first, and the size `(runs, 1)` of the breeders' first front."""

@@ -22,6 +22,15 @@ def breeders(pop_size: int, context: Context) -> Tensor:
     return everyone if context.traits.parts == 1 else everyone.masked_fill_(context.progress < 1, _SIZE)
 
 
+def are_breeders(order: Tensor, count: int, context: Context) -> Tensor:
+    """Which of the first `count` rows `(runs, count)` will breed, given the next population's `order (runs, size)`."""
+    size = order.shape[1]
+    chosen = order.new_zeros(len(order), count + size, dtype=torch.bool)
+    if context.traits.parts == 1:
+        return chosen.scatter_(1, order, True)[:, :count]
+    return chosen.scatter_(1, order, torch.arange(size, device=order.device) < breeders(size, context))[:, :count]
+
+
 def in_front(points: Points, order: Tensor, leaders: Tensor, context: Context) -> tuple[Tensor, Tensor]:
     """What `survival.survivors` gave for `points`, with any elite first: those that a small population would keep."""
     if context.traits.parts == 1:

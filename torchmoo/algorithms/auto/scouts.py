@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from torchmoo.algorithms.protocol import Context
+from torchmoo.ops.core.random import Random
 from torchmoo.ops.core.scaling import close_gaps, value_range
 from torchmoo.ops.directions.association import associate, from_ideal, unit_directions, unknown_ideal
 from torchmoo.ops.directions.simplex import reference_directions
@@ -62,9 +63,9 @@ def directions(size: int, context: Context) -> Tensor:
     return context.constant(reference_directions, size, context.n_obj)
 
 
-def promising(scouts: Scouts, count: int, context: Context) -> Tensor:
+def promising(scouts: Scouts, count: int, random: Random) -> Tensor:
     """`(runs, count)` parents, mostly from the directions that have lately improved."""
-    drawn = context.random.integers(scouts.points.size, count, _CONTENDERS)
+    drawn = random.integers(scouts.points.size, count, _CONTENDERS)
     return drawn.gather(2, first_greatest(scouts.gains.gather(1, drawn.flatten(1)).view_as(drawn))).squeeze(2)
 
 

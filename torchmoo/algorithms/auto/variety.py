@@ -3,10 +3,11 @@
 import torch
 from torch import Tensor
 
-from torchmoo.algorithms.auto.operators import BORROW, chosen
+from torchmoo.algorithms.auto.brood import BORROW
 from torchmoo.algorithms.protocol import Context
 from torchmoo.ops.core.hashing import row_keys, salts
-from torchmoo.ops.sorting import argsort, first_copies, unsort
+from torchmoo.ops.core.random import Random
+from torchmoo.ops.sorting import argsort, first_copies, take_rows, unsort
 from torchmoo.problem.moves import Moving
 
 _LEAPING_BORROWERS, _LEAPING_OTHERS = 0.1, 0.02
@@ -14,12 +15,12 @@ _LEAPING_BORROWERS, _LEAPING_OTHERS = 0.1, 0.02
 
 def by_own_moves(children: Tensor, parents: Tensor, mates: Tensor, operator: Tensor, context: Context) -> Tensor:
     """`children (runs, k, n_var)`, in which bits and orders have made the move that stands for their `operator`."""
-    encoding = context.traits.encoding
-    if encoding is None or not encoding.moving:
-        return children
+    encoding, count = context.traits.encoding, operator.shape[1]
+    assert encoding is not None
 
     def move(kind: Moving, numbers: Tensor, own: Tensor, theirs: Tensor) -> Tensor:
-        return chosen([numbers if m is None else m for m in kind.moves(own, theirs, context.random)], operator)
+        offers = [numbers if offer is None else offer for offer in kind.moves(own, theirs, context.random)]
+        return take_rows(torch.cat(offers, 1), operator * count + torch.arange(count, device=operator.device))
 
     return encoding.partly(encoding.by_kind(move, children, children, parents, mates), parents, context.random)
 
@@ -27,20 +28,26 @@ def by_own_moves(children: Tensor, parents: Tensor, mates: Tensor, operator: Ten
 def with_leaps(children: Tensor, parents: Tensor, population: Tensor, operator: Tensor, context: Context) -> Tensor:
     """A few `children` give way to their parent with one variable drawn afresh, and copies get such a leap too."""
     random, encoding, count = context.random, context.traits.encoding, children.shape[1]
-    chance, place = random.uniform(2, count).unbind(1)
-    eager = (chance < _LEAPING_OTHERS) | ((operator == BORROW) & (chance < _LEAPING_BORROWERS))
+    always, if_borrowing, variable, anywhere = random.ahead(_leaps, count, context.n_var)
+    eager = always | (if_borrowing & (operator == BORROW))
+    # At a weight of 0 or 1, lerp is exact, and four times as fast as `where` on the CPU.
+    start = children.lerp(parents, eager.to(children.dtype).unsqueeze(2))
     if encoding is not None and encoding.is_discrete_anywhere:
-        copies = _seen_before(encoding.decode(torch.cat([population, children], 1)), context)[:, -count:]
-        start = torch.where(eager.unsqueeze(2), parents, children)
+        leaps = eager | _seen_before(encoding.decode(torch.cat([population, children], 1)), context)[:, -count:]
     else:
-        copies, start = (children - parents).abs_().sum(2) == 0, parents
+        leaps = (start - parents).abs_().sum(2) == 0
+    leaps = leaps.unsqueeze(2)
+    if encoding is None or not encoding.moving:
+        return start.scatter_(2, variable, torch.where(leaps, anywhere, start.gather(2, variable)))
+    leapt = encoding.by_kind(lambda kind, own: kind.nudged(own, random), start.scatter(2, variable, anywhere), start)
+    return torch.where(leaps, encoding.partly(leapt, start, random), children)
+
+
+def _leaps(random: Random, count: int, n_var: int) -> tuple[Tensor, ...]:
+    chance, variable, place = random.uniform(3, count).unbind(1)
     anywhere = (place * 1.2 - 0.1).clamp_(0, 1)  # either bound one time in twelve
-    leaps = start.scatter(2, random.integers(context.n_var, count, 1), anywhere.unsqueeze(2))
-    if encoding is not None and encoding.moving:
-        leaps = encoding.partly(
-            encoding.by_kind(lambda kind, own: kind.nudged(own, random), leaps, start), start, random
-        )
-    return torch.where((eager | copies).unsqueeze(2), leaps, children)
+    variable = (variable * n_var).long()
+    return chance < _LEAPING_OTHERS, chance < _LEAPING_BORROWERS, variable.unsqueeze(2), anywhere.unsqueeze(2)
 
 
 def prepare(context: Context) -> Tensor:

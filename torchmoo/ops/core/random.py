@@ -118,6 +118,13 @@ class Random:
         return by_generation[place]
 
     @cached_property
+    def aside(self) -> "Random":
+        """A second generator, for draws that are left out when no run of the batch needs them."""
+        other = Random(self._keys, self._dtype, counters=self._counters, ahead=self._ahead)
+        other._stream = self._stream // _STREAMS_PER_STEP * _STREAMS_PER_STEP + _STREAMS_PER_STEP // 2
+        return other
+
+    @cached_property
     def _multiplier_and_offset(self) -> tuple[Tensor, ...]:
         return self._keys.chunk(2, dim=1)
 
@@ -150,7 +157,7 @@ class Random:
 
     def integers(self, high: Tensor | int, *shape: int) -> Tensor:
         """Integers `(runs, *shape)` from 0 to `high - 1`, for `high` under 2**31; 0 where `high` is 0."""
-        return self.bits(*shape).long().add_(1 << 31).mul_(high).bitwise_right_shift_(32)
+        return _under(high, *_unsigned(self, *shape))
 
     def permutation(self, *shape: int) -> Tensor:
         """Random orders `(runs, *shape)` of the last axis."""
@@ -164,6 +171,15 @@ class Random:
         if weights.dtype == torch.bool:
             return argsort(~weights).gather(1, self.integers(weights.sum(1, keepdim=True), count))
         # Whole tickets, because a running sum of floats is not repeatable on CUDA.
-        tickets = weights / nonzero_or_one(weights.amax(1, keepdim=True)) * ((1 << 30) // weights.shape[1])
-        ends = tickets.long().cumsum(1)
-        return torch.searchsorted(ends, self.integers(ends[:, -1:], count), right=True) % weights.shape[1]
+        size = weights.shape[1]
+        ends = (weights / nonzero_or_one(weights.amax(1, keepdim=True))).mul_((1 << 30) // size).long().cumsum_(1)
+        tickets = _under(ends[:, -1:], self.ahead(_unsigned, count)[0])
+        return torch.searchsorted(ends, tickets, right=True).remainder_(operand(size, torch.long))
+
+
+def _unsigned(random: Random, *shape: int) -> tuple[Tensor]:
+    return (random.bits(*shape).long().add_(operand(1 << 31, torch.long)),)
+
+
+def _under(high: Tensor | int, words: Tensor) -> Tensor:
+    return (words * high).bitwise_right_shift_(operand(32, torch.long))

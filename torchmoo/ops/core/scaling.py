@@ -10,7 +10,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from torchmoo.ops.numerics import nonzero_or_one
+from torchmoo.ops.numerics import nonzero_or_one, operand
 from torchmoo.ops.sorting import ascending
 
 _VAST = 50  # a gap is at least this many times the range of the values under it
@@ -45,7 +45,18 @@ def scale_to_range(values: Tensor, mask: Tensor) -> Tensor:
 
 def scale_robustly(values: Tensor, mask: Tensor) -> Tensor:
     """`scale_to_range` after `close_gaps`."""
-    return scale_to_range(close_gaps(values, mask), mask)
+    return scaled_columns(values, mask).mT.contiguous()
+
+
+def scaled_columns(values: Tensor, mask: Tensor) -> Tensor:
+    """`scale_robustly` as `(..., d, n)`, in which the work is several times faster."""
+    columns = values.mT.contiguous()
+    rising = _rising(columns, mask)
+    gap = _lowest_gap(rising, mask)
+    if gap is not None or not columns.shape[-1]:
+        return scale_to_range(_closed(values, gap), mask).mT.contiguous()
+    low, high = rising[..., :1].nan_to_num(posinf=0.0), _at(rising, _last(mask)).nan_to_num_(neginf=0.0)
+    return (columns - low).div_(nonzero_or_one(high - low)).nan_to_num_()
 
 
 def far_values(values: Tensor, mask: Tensor) -> Tensor:
@@ -56,7 +67,7 @@ def far_values(values: Tensor, mask: Tensor) -> Tensor:
         >>> far_values(values, torch.ones(4, dtype=torch.bool)).nonzero().tolist()
         [[0, 1]]
     """
-    gap = _lowest_gap(values, mask)
+    gap = _lowest_gap(_rising(values.mT, mask), mask)
     return torch.zeros_like(values, dtype=torch.bool) if gap is None else (values > gap.under) & mask.unsqueeze(-1)
 
 
@@ -70,7 +81,10 @@ def close_gaps(values: Tensor, mask: Tensor) -> Tensor:
         >>> close_gaps(values, torch.ones(4, dtype=torch.bool)).flatten().tolist()
         [0.0, 4.0, 10.0, 11.0]
     """
-    gap = _lowest_gap(values, mask)
+    return _closed(values, _lowest_gap(_rising(values.mT, mask), mask))
+
+
+def _closed(values: Tensor, gap: _Gap | None) -> Tensor:
     if gap is None:
         return values
     span = gap.under - gap.least
@@ -78,26 +92,40 @@ def close_gaps(values: Tensor, mask: Tensor) -> Tensor:
     return torch.where(values > gap.under, place.mul_(_FAR_ROOM).add_(_CLOSED_GAP).mul_(span).add_(gap.under), values)
 
 
-def _lowest_gap(values: Tensor, mask: Tensor) -> _Gap | None:
-    """None if it is plain at a glance that no set has a gap."""
-    n = values.shape[-2]
+def _rising(columns: Tensor, mask: Tensor) -> Tensor:
+    """`columns (..., d, n)` in order. Rows outside the mask become NaN, which comes last and fails every test."""
+    return ascending(torch.where(mask.unsqueeze(-2), columns, operand(torch.nan, columns.dtype)))
+
+
+def _at(rising: Tensor, place: Tensor) -> Tensor:
+    return rising.gather(-1, place.expand(*rising.shape[:-1], 1))
+
+
+def _last(mask: Tensor) -> Tensor:
+    return mask.unsqueeze(-2).sum(-1, keepdim=True).sub_(1).relu_()
+
+
+def _lowest_gap(columns: Tensor, mask: Tensor) -> _Gap | None:
+    """For what `_rising` gave; None if it is plain at a glance that no set has a gap."""
+    n = columns.shape[-1]
     if n <= _FEWEST:
         return None
-    columns = ascending(torch.where(mask.unsqueeze(-2), values.mT, torch.nan))  # NaN comes last and fails every test
     least, under, over = columns[..., :1], columns[..., _FEWEST - 1 : -1], columns[..., _FEWEST:]
     span, width = under - least, (over - under).div_(_VAST)
     vast = (width > span) & (span > 0)
     if not vast.any():  # a host wait
         return None
 
-    place = torch.arange(_FEWEST - 1, n - 1, device=values.device)
+    place = torch.arange(_FEWEST - 1, n - 1, device=columns.device)
     upper_quartile = columns.index_select(-1, place * 3 // 4) - least
     tail = span / (4 * upper_quartile)  # over 1 where three values in four lie in the first quarter of the span
-    last = mask.sum(-1)[..., None, None].sub_(1).clamp_(min=0)
-    greatest = columns.gather(-1, last.expand_as(least))
+    last = _last(mask)
+    greatest = _at(columns, last)
     far_span = greatest - over
     alike, few, apart = far_span < width, 2 * place >= last, far_span < over - under
     vast &= (width > span * tail) & (alike | ((few | apart) & (over >= _LARGE)))
+    if not vast.any():  # a host wait
+        return None
 
     def lowest(candidates: Tensor) -> Tensor:
         return torch.where(vast, candidates, torch.inf).amin(-1).unsqueeze(-2)

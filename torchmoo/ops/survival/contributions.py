@@ -8,15 +8,19 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from torchmoo.ops.core.chunks import chunks
-from torchmoo.ops.distances import fold_differences, reduce_pairs
-from torchmoo.ops.numerics import fold, power
-from torchmoo.ops.sorting import argsort, places, take_rows
+from torchmoo.ops.core.chunks import chunk_elements, chunks
+from torchmoo.ops.numerics import fold
+from torchmoo.ops.sorting import argsort, least, places
 
 _UNITS = 2.0**62  # in the whole cube
 _ONE = 0x3F800000  # the bits of 1.0 in float32
 _NEIGHBOURS = 16
 _TINY = 1e-4
+_INDEX_BITS = 12  # of a float32, which make room for a row's index
+_STEPS = (
+    1500  # to a unit of a logarithm in int16; the logarithms of _TINY and of its inverse then differ by under 2**15
+)
+_MOST_SCANNED = 512  # runs at once; with more, CUDA gives each short row of a scan 512 threads
 
 
 def exact_contributions(f: Tensor) -> Tensor:
@@ -27,10 +31,11 @@ def exact_contributions(f: Tensor) -> Tensor:
         tensor([[0.3750, 0.1250]])
     """
     runs, n, n_obj = f.shape
+    if n_obj == 2:
+        across, down = pad(f.mT, (1, 1), value=1.0).diff().unbind(1)
+        return (across[:, 1:] * down[:, :-1]).abs_()
     columns = f.mT.contiguous()
     widths = pad(columns[:, 0], (0, 1), value=1.0).diff()
-    if n_obj == 2:
-        return widths * -pad(columns[:, 1], (1, 0), value=1.0).diff()
 
     # The first two objectives cut the plane into n x n cells. Over a cell, the lowest point that covers it owns the
     # volume up to the next lowest. Heights are compared by their bits, since a running minimum of integers is faster.
@@ -39,7 +44,7 @@ def exact_contributions(f: Tensor) -> Tensor:
     widths, heights = widths.float().unsqueeze(1), columns[:, 2:].float().view(torch.int32)
     first_row, row = places(order).int().unsqueeze(1), torch.arange(n, dtype=torch.int32, device=f.device).unsqueeze(1)
     total = order.new_zeros(runs, n)  # whole numbers add up to the same bits in any order
-    for some in chunks(runs, 8 * n * n, f.device):
+    for some in chunks(runs, max(8 * n * n, chunk_elements(f.device) // _MOST_SCANNED), f.device):
         for rows in chunks(n, 8 * n, f.device):
             grid = (first_row[some] - row[rows]).clamp_(0, 1).mul_(_ONE).clamp_(min=heights[some])
             lowest, owner = grid.cummin(2)
@@ -60,8 +65,8 @@ def even_points(count: int, n_obj: int) -> Tensor:
     return (steps.unsqueeze(1) * torch.arange(count, device="cpu")).frac()
 
 
-def estimated_contributions(f: Tensor, samples: Tensor) -> Tensor:
-    """An estimate `(runs, n)` for a front `f (runs, n, n_obj)` of two or more rows, in any number of objectives.
+def estimated_contributions(f: Tensor, samples: Tensor) -> tuple[Tensor, Tensor]:
+    """An estimate for a front `f (runs, n, n_obj)` of two or more rows, in any number of objectives.
 
     Rays leave each point into the box between it and the reference point, and stop where one of the 16 neighbours
     that cover most of that box dominates them. A ray that gets a share t of the way stands for t ** n_obj of the box.
@@ -70,35 +75,61 @@ def estimated_contributions(f: Tensor, samples: Tensor) -> Tensor:
     Args:
         f: The front.
         samples: `(runs, n_obj, rays)`, uniform in the unit cube. A ray passes through that place in each box.
+
+    Returns:
+        The contributions `(runs, n)`, and the neighbour `(runs, n)` that covers most of each box.
     """
     runs, n, n_obj = f.shape
-    sides = (1 - f).clamp_(min=_TINY**2)
-    neighbours = reduce_pairs(sides.log(), None, None, _uncovered, _least)
+    sides = (1 - f.mT).clamp_(min=_TINY**2)
+    neighbours = _covering(sides.log().float())  # (runs, k, n)
+    # Logarithms in int16 make the largest step of all a sum and a maximum of two-byte numbers.
+    theirs = sides.gather(2, neighbours.flatten(1).unsqueeze(1).expand(-1, n_obj, -1)).unflatten(2, (-1, n))
+    ahead = _logarithm(theirs.div_(sides.unsqueeze(2)).neg_().add_(1).clamp_(min=_TINY)).unsqueeze(2)
     samples = samples.clamp(min=_TINY)
-    slowness = (samples.amax(1, keepdim=True) / samples)[:, :, None, None]  # (runs, n_obj, 1, 1, rays)
-    each = 4 * neighbours.shape[2] * samples.shape[2]
-    share = f.new_empty(runs, n)
-    for some in chunks(runs, each * n, f.device):
-        for rows in chunks(n, each, f.device):
-            near = neighbours[some, rows]
-            theirs = take_rows(sides[some], near.flatten(1)).view(*near.shape, n_obj)
-            ahead = (1 - theirs / sides[some, rows, None]).unsqueeze(4)
-            terms = zip(ahead.unbind(3), slowness[some].unbind(1), strict=True)
-            stop = torch.mul(*next(terms))  # (runs, rows, neighbours, rays)
+    slowness = _logarithm(samples.amax(1, keepdim=True) / samples)[..., None, None]
+    each = neighbours.shape[1] * samples.shape[2]
+    stops = ahead.new_empty(runs, samples.shape[2], n)
+    for some in chunks(runs, 2 * each * n, f.device):
+        for rays in chunks(samples.shape[2], 2 * neighbours.shape[1] * n, f.device):
+            terms = zip(ahead[some].unbind(1), slowness[some, :, rays].unbind(1), strict=True)
+            stop = torch.add(*next(terms))  # (runs, rays, k, n)
             scratch = torch.empty_like(stop)
             for term in terms:
-                stop.clamp_(min=torch.mul(*term, out=scratch))
-            share[some, rows] = power(stop.amin(2).clamp_(_TINY, 1), n_obj).mean(2)
-    return share * fold(torch.mul, sides, 2) * (f[..., 0] < 1)
+                stop.clamp_(min=torch.add(*term, out=scratch))
+            stops[some, rays] = _least_by_halves(stop)
+    shares = stops.clamp_(max=0).mT.contiguous().to(f.dtype).mul_(n_obj / _STEPS).clamp_(min=-80).exp_()
+    return shares.mean(2) * fold(torch.mul, sides, 1) * (f[..., 0] < 1), neighbours[:, 0]
 
 
-def _uncovered(a: Tensor, b: Tensor) -> Tensor:
-    """Minus the logarithm `(runs, a, b)` of the share of a's box that b's covers, from their sides' logarithms."""
-    return fold_differences(a, b, Tensor.relu_)
+def _logarithm(values: Tensor) -> Tensor:
+    return values.log_().mul_(_STEPS).short()
 
 
-def _least(pairs: Tensor) -> Tensor:
-    """The indices of the least entries of each row. The index breaks ties, which `topk` would leave to chance."""
-    n = pairs.shape[2]
-    keys = pairs.float().view(torch.int32).long().mul_(n).add_(torch.arange(n, device=pairs.device))
-    return keys.topk(min(_NEIGHBOURS, n - 1), largest=False, sorted=False).indices
+def _least_by_halves(values: Tensor) -> Tensor:
+    """`values.amin(2)`, which overwrites them and is several times faster on the CPU."""
+    while (count := values.shape[2]) > 1:
+        values[:, :, : count // 2].clamp_(max=values[:, :, (count + 1) // 2 :])
+        values = values[:, :, : (count + 1) // 2]
+    return values.squeeze(2)
+
+
+def _covering(logs: Tensor) -> Tensor:
+    """The rows `(runs, k, n)` that cover most of each row's box, best first, from its sides' `logs (runs, n_obj, n)`."""
+    runs, _, n = logs.shape
+    lengths, index_bits = -logs, max(n.bit_length(), _INDEX_BITS)
+    own = fold(torch.add, lengths, 1).unsqueeze(2)
+    index = torch.arange(n, dtype=torch.int32 if index_bits == _INDEX_BITS else torch.long, device=logs.device)
+    found = index.new_empty(runs, n, min(_NEIGHBOURS, n - 1))
+    for some in chunks(runs, 4 * n * n, logs.device):
+        for rows in chunks(n, 4 * n, logs.device):
+            terms = zip(lengths[some, :, rows, None].unbind(1), lengths[some, :, None].unbind(1), strict=True)
+            shared = torch.maximum(*next(terms))  # minus the logarithm of the volume that both cover
+            scratch = torch.empty_like(shared)
+            for term in terms:
+                shared += torch.maximum(*term, out=scratch)
+            shared.sub_(own[some, rows]).diagonal(rows.start, 1, 2).fill_(torch.inf)
+            keys = shared.view(torch.int32).bitwise_and_(-1 << _INDEX_BITS)
+            if index_bits > _INDEX_BITS:
+                keys = keys.long() << index_bits - _INDEX_BITS
+            found[some, rows] = least(keys.bitwise_or_(index), found.shape[2])
+    return found.bitwise_and_((1 << index_bits) - 1).mT.long()

@@ -16,7 +16,7 @@ def simulated_binary_crossover(parents: Tensor, rate: Tensor, eta: Tensor, rando
     about their mean by Deb and Agrawal's factor, handed to the children in random order, and clipped.
     """
     first, second = parents.chunk(2, dim=1)
-    (share,) = random.ahead(_crossover_shares, rate, eta, *first.shape[1:])
+    (share,) = random.ahead(crossover_shares, rate, eta, *first.shape[1:])
     shift = (second - first).mul_(share)
     children = parents.new_empty(parents.shape)
     elder, younger = children.chunk(2, dim=1)
@@ -25,7 +25,7 @@ def simulated_binary_crossover(parents: Tensor, rate: Tensor, eta: Tensor, rando
     return children.clamp_(0, 1)
 
 
-def _crossover_shares(random: Random, rate: Tensor, eta: Tensor, pairs: int, n_var: int) -> tuple[Tensor]:
+def crossover_shares(random: Random, rate: Tensor, eta: Tensor, pairs: int, n_var: int) -> tuple[Tensor]:
     """`(runs, pairs, n_var)`: how far each child lies from its parent, as a share of the way to the other parent."""
     dtype = eta.dtype
     one = operand(1, dtype)
@@ -47,17 +47,22 @@ def _sign(bits: Tensor, dtype: torch.dtype) -> Tensor:
     return shifted(bits, 31).bitwise_or_(operand(1, bits.dtype)).to(dtype)
 
 
-def polynomial_mutation_(x: Tensor, rate: Tensor, highest_rate: float, eta: Tensor, random: Random) -> Tensor:
+def polynomial_mutation_(
+    x: Tensor, rate: Tensor, highest_rate: float, eta: Tensor, random: Random, rows: Tensor | None = None
+) -> Tensor:
     """Mutate each variable of the contiguous `x (runs, n, n_var)` with probability `rate`, in place.
 
     This is Deb's bounded form. Numbers are drawn only for the variables that mutate, whose gaps are geometric.
     `highest_rate`, the greatest of `rate`, sets how many: over seven standard deviations more than are expected.
+    If a mask of `rows (runs, n)` is given, only those mutate.
     """
     genes = x.view(x.shape[0], -1)
     position, direction, bound, u, index, way_back = random.ahead(_mutations, rate, highest_rate, eta, genes.shape[1])
     overshoot = genes.gather(1, position).mul_(direction).sub_(bound)  # minus the room left in that direction
     # Minus the step, through log1p and expm1: in float32, plain powers cannot approach a bound beyond 1e-7.
     back = overshoot.log1p_().mul_(index).expm1_().mul_(u).log1p_().div_(index).expm1_()
+    if rows is not None:
+        back.mul_(rows.gather(1, position // x.shape[2]))
     # Draws past the end add zero to the last variable, so the order of the additions cannot matter.
     genes.scatter_add_(1, position, back.mul_(way_back))
     return x.clamp_(0, 1)
@@ -68,7 +73,7 @@ def _mutations(random: Random, rate: Tensor, highest_rate: float, eta: Tensor, t
     dtype, expected = eta.dtype, total * highest_rate
     draws = min(total, math.ceil(expected + 7 * math.sqrt(expected) + 16))
     # Rate 0 gives an infinite gap, and rate 1 a gap of one.
-    gaps = random.uniform(draws).log_().div_((1 - rate.double()).log_().clamp_(max=-1e-30).to(dtype))
+    gaps = random.uniform(draws).log_().div_(rate.neg().log1p_().clamp_(max=-1e-30))
     position = gaps.clamp_(max=total).long().add_(1).cumsum_(1)
     bits = random.bits(draws)
     direction, u = _sign(bits, dtype), to_uniform(shifted(bits, -1), dtype)
