@@ -1,17 +1,15 @@
-"""Time per run beside pymoo, pygmo and EvoMO, with the quality of each library's fronts.
+"""Time per run beside pymoo, pygmo, EvoMO and fcmaes, with the quality of each library's fronts.
 
     python -m benchmarks.speed                     every workload, one thread each
-    python -m benchmarks.speed two --device cuda   torchmoo and EvoMO on a GPU; pymoo and pygmo stay on the CPU
+    python -m benchmarks.speed two --device cuda   torchmoo and EvoMO on a GPU; the others stay on the CPU
     python -m benchmarks.speed --mode scaling      time per run from 1 to 10,000 runs
-    python -m benchmarks.speed --mode threads      two threads, against each library in two processes
-    python -m benchmarks.speed --mode profile      where the time goes
+    python -m benchmarks.speed --mode profile      where the time goes; with --algorithm and --runs for other cases
 
 The peers come with the `bench` extra. Tables go to standard output as Markdown, and progress to standard error.
 """
 
 import argparse
 import math
-import multiprocessing
 import statistics
 import sys
 from dataclasses import replace
@@ -33,12 +31,12 @@ from benchmarks.workloads import (
     milliseconds,
 )
 
-PEERS = {"pymoo": "pymoo", "pygmo": "pygmo", "evomo": "EvoMO"}
+PEERS = {"pymoo": "pymoo", "pygmo": "pygmo", "evomo": "EvoMO", "fcmaes": "fcmaes"}
 METHOD = (
     f"Each time is the median of whole calls after a warm-up, repeated with new seeds until {REPEAT_SECONDS} s or "
     f"{MAX_REPEATS} calls are spent. IGD is the median over runs, against 1,000 points of the true front."
 )
-_PROFILED_RUNS = 128
+_ON_A_GPU = ("torchmoo", "evomo")
 
 
 def report(label: str, timing: Timing) -> Timing:
@@ -76,7 +74,7 @@ def against_peers(names: list[str], workloads: dict[str, Workload], peers: list[
         for _ in range(rounds):  # the libraries take turns, so that a drift in the machine's speed meets all alike
             for (name, library), taken in timings.items():
                 process = our_process if library == "torchmoo" else their_process
-                job = process.submit(measure, library, workloads[name], "cpu" if library.startswith("py") else device)
+                job = process.submit(measure, library, workloads[name], device if library in _ON_A_GPU else "cpu")
                 taken.append(report(f"{name}, {library}", job.result()))
     median = {job: statistics.median_low(taken) for job, taken in timings.items()}
 
@@ -87,7 +85,7 @@ def against_peers(names: list[str], workloads: dict[str, Workload], peers: list[
         rows.append([name, set_up(workloads[name]), cell(ours), *cells, verdicts(workloads[name], ours, theirs)])
     notes = ["Milliseconds per run (IGD), one CPU thread each."]
     if device != "cpu":
-        notes.append(f"torchmoo and EvoMO ran on {device}, pymoo and pygmo on the CPU.")
+        notes.append(f"torchmoo and EvoMO ran on {device}, the others on the CPU.")
     if any(name.upper() in PAPERS for name in names):
         notes.append("The papers' algorithms are set against pymoo's NSGA-II.")
     notes.append(METHOD)
@@ -112,26 +110,7 @@ def scaling(name: str, w: Workload, counts: list[int], device: str) -> str:
     return f"{markdown(rows)}\n\nOn {device}, one CPU thread. {METHOD}"
 
 
-def two_cores(name: str, workloads: dict[str, Workload], peers: list[str]) -> str:
-    w = workloads[name]
-    with fresh_processes(threads=2) as process:
-        ours = report(f"{name}, two threads", process.submit(measure, "torchmoo", w).result())
-    rows = [[f"{name} on two cores", "ms per run (IGD)", "time against two threads"]]
-    rows.append(["torchmoo, two threads", cell(ours), "1.00x"])
-    with multiprocessing.get_context("spawn").Manager() as manager, fresh_processes(2) as processes:
-        barrier = manager.Barrier(2)
-        for library in ["torchmoo", *(peer for peer in peers if peer in w.peers)]:
-            half = replace(w, runs=max(w.runs // 2, 1)) if library == "torchmoo" else workloads[w.peers_solve or name]
-            jobs = [processes.submit(measure, library, half, "cpu", barrier) for _ in range(2)]
-            first, second = (job.result() for job in jobs)
-            both = Timing(1 / (1 / first.seconds + 1 / second.seconds), first.igd, first.runs + second.runs)
-            label = f"{PEERS.get(library, library)}, two processes"
-            rows.append([label, cell(report(label, both)), f"{both.seconds / ours.seconds:.2f}x"])
-    return f"{markdown(rows)}\n\nTwo processes start together, one thread each, and their rates are added."
-
-
 def profile(name: str, w: Workload, device: str) -> str:
-    w = replace(w, runs=min(w.runs, _PROFILED_RUNS)) if device == "cpu" else w
     with fresh_processes() as process:
         return f"Workload {name}: {set_up(w)}.\n\n{process.submit(breakdown, w, device).result()}"
 
@@ -140,10 +119,11 @@ def parse_arguments(argv: list[str] | None) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     known = [*WORKLOADS, "papers"]
     parser.add_argument("workloads", nargs="*", metavar="WORKLOAD", help=f"of {', '.join(known)}")
-    parser.add_argument("--mode", choices=["peers", "scaling", "threads", "profile"], default="peers")
+    parser.add_argument("--mode", choices=["peers", "scaling", "profile"], default="peers")
     parser.add_argument("--device", default="cpu")
     parser.add_argument("--peers", nargs="*", choices=PEERS, default=list(PEERS), help="default: all that are there")
-    parser.add_argument("--runs", type=int, nargs="+", default=[1, 10, 100, 1000, 10_000], help="for --mode scaling")
+    parser.add_argument("--runs", type=int, nargs="+", help="for --mode scaling and --mode profile")
+    parser.add_argument("--algorithm", help="for --mode scaling and --mode profile")
     parser.add_argument("--rounds", type=int, default=3, help="how often each library takes its turn")
     parser.add_argument("--tiny", action="store_true", help="only check that it works; the figures mean nothing")
     args = parser.parse_args(argv)
@@ -151,8 +131,6 @@ def parse_arguments(argv: list[str] | None) -> argparse.Namespace:
         parser.error(f"unknown workload {unknown[0]!r}; choose from {', '.join(known)}")
     if args.device.startswith("cuda") and not torch.cuda.is_available():
         parser.error("--device cuda needs a GPU that torch can use")
-    if args.mode == "threads" and args.device != "cpu":
-        parser.error("--mode threads measures the CPU")
     chosen = args.workloads or (list(WORKLOADS) if args.mode == "peers" else ["two"])
     args.workloads = [name.lower() for word in chosen for name in (PAPERS if word == "papers" else [word])]
     return args
@@ -163,18 +141,18 @@ def main(argv: list[str] | None = None) -> None:
     workloads = {name: w.shortened(3, 4) if args.tiny else w for name, w in WORKLOADS.items()}
     for name in args.workloads:
         tm.algorithms.get(workloads[name].algorithm)  # fail now, not minutes in
-    wanted = args.peers if args.mode in ("peers", "threads") else []
+    wanted = args.peers if args.mode == "peers" else []
     peers = [peer for peer in wanted if installed(peer)]
 
     if args.mode == "peers":
         print(against_peers(args.workloads, workloads, peers, args.device, 1 if args.tiny else args.rounds), end="\n\n")
     for name in args.workloads:
+        w = replace(workloads[name], algorithm=args.algorithm or workloads[name].algorithm)
         if args.mode == "scaling":
-            print(scaling(name, workloads[name], args.runs, args.device), end="\n\n", flush=True)
-        elif args.mode == "threads":
-            print(two_cores(name, workloads, peers), end="\n\n", flush=True)
+            print(scaling(name, w, args.runs or [1, 10, 100, 1000, 10_000], args.device), end="\n\n", flush=True)
         elif args.mode == "profile":
-            print(profile(name, workloads[name], args.device), end="\n\n", flush=True)
+            for runs in args.runs or [w.runs]:
+                print(profile(name, replace(w, runs=runs), args.device), end="\n\n", flush=True)
     print(describe(args.device, peers))
     if missing := [PEERS[peer] for peer in wanted if peer not in peers]:
         print(f"Not installed, and skipped: {', '.join(missing)}. The `bench` extra brings them.")

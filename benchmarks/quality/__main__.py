@@ -4,7 +4,6 @@ python -m benchmarks.quality                 hypervolume against the peers' figu
 python -m benchmarks.quality convergence     distance to the true front on ZDT4 and shifted ZDT1
 python -m benchmarks.quality ablation        Auto with one part taken out at a time
 python -m benchmarks.quality ends            three rules for the ends of a front, at population 20
-python -m benchmarks.quality speed           time per run against pymoo's NSGA-II and SMS-EMOA
 python -m benchmarks.quality change          Auto against the figures of an earlier release, in release.json
 python -m benchmarks.quality record          write release.json; run it with this folder copied into that release
 python -m benchmarks.quality peers FOLDER    run the peers (about an hour), keep their fronts there, write peers.json
@@ -145,12 +144,6 @@ def record():
     return release.record({case: figures["box"] for case, figures in peers_figures().items()})
 
 
-def speed():
-    from benchmarks.quality import timing
-
-    return timing.table()
-
-
 def write_peers(folder):
     from benchmarks.quality import peers
 
@@ -160,7 +153,7 @@ def write_peers(folder):
 
 
 def main(argv=None):
-    tasks = {task.__name__: task for task in (compare, convergence, ablation, ends, change, record, speed)}
+    tasks = {task.__name__: task for task in (compare, convergence, ablation, ends, change, record)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("task", nargs="?", choices=[*tasks, "peers"], default="compare")
     parser.add_argument("folder", nargs="?", type=Path)

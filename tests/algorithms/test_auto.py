@@ -21,7 +21,8 @@ def mean_shares(problem):
 
     def note(optimizer):
         state = optimizer._search.blocks[0].now.state
-        found.append(shares.weights(state.children, state.survivors)[0])
+        weights = shares.weights(state.children[:, :5], state.survivors[:, :5])
+        found.append(weights / weights.sum(1, keepdim=True))
 
     tm.minimize(problem, Auto(), generations=40, callback=note, **OPTIONS)
     return torch.stack(found[1:])

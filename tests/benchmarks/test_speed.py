@@ -7,7 +7,7 @@ import pytest
 import torch
 
 import torchmoo as tm
-from benchmarks import breakdown, speed, workloads
+from benchmarks import breakdown, fastest, speed, workloads
 from benchmarks.workloads import WORKLOADS, Timing
 
 
@@ -30,7 +30,7 @@ def test_quality_ignores_padding_and_dominated_points():
     assert workloads.median_igd(WORKLOADS["two"], [front]) == pytest.approx(expected.item())
 
 
-@pytest.mark.parametrize(("library", "runs"), [("torchmoo", 3), ("pymoo", 1), ("pygmo", 1)])
+@pytest.mark.parametrize(("library", "runs"), [("torchmoo", 3), ("pymoo", 1), ("pygmo", 1), ("fcmaes", 1)])
 def test_each_library_solves_the_same_workload(library, runs):
     pytest.importorskip(library)
     w = WORKLOADS["three"].shortened(generations=20, runs=3)
@@ -68,3 +68,17 @@ def test_the_breakdown_names_the_modules_that_ran_and_no_others(monkeypatch):
     assert "`algorithms/nsga2.py`" in modules
     assert "`problems/zdt.py`" in modules
     assert "`problems/dtlz.py`" not in modules
+
+
+@pytest.mark.parametrize("case", fastest.CASES)
+def test_fcmaes_gets_the_same_function(case):
+    w = WORKLOADS[case]
+    x = np.random.default_rng(0).random((9, w.n_var))
+    theirs = workloads._zdt1(x) if w.n_obj == 2 else workloads._dtlz2(x, w.n_obj)
+    np.testing.assert_allclose(theirs, workloads.problem_of(w).evaluate(torch.from_numpy(x)), rtol=1e-12)
+
+
+def test_the_time_to_a_hypervolume_counts_the_generations_until_the_median_has_it():
+    assert fastest._generations_to("three", 0.0, 3) == 1
+    assert 1 < fastest._generations_to("three", 0.4, 15) < 15
+    assert fastest._generations_to("three", 0.8, 3) is None

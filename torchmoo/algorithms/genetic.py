@@ -8,7 +8,7 @@ from torch import Tensor
 from torchmoo.algorithms.protocol import Algorithm, Context
 from torchmoo.algorithms.settings import Real, highest, rate, real
 from torchmoo.ops.sorting import take_rows
-from torchmoo.ops.variation.genetic import polynomial_mutation_, simulated_binary_crossover
+from torchmoo.ops.variation.genetic import cross_unclipped_, polynomial_mutation_
 from torchmoo.problem.moves import Moving
 
 
@@ -37,13 +37,15 @@ class Genetic(Algorithm):
     def breed(self, x: Tensor, parents: Tensor, children: int, context: Context) -> Tensor:
         """`(runs, children, n_var)` from the rows of `x` at `parents (runs, 2 * pairs)`, whose two halves mate."""
         pairs, random, rate = take_rows(x, parents), context.random, context.real(self.crossover_rate)
-        crossed = simulated_binary_crossover(pairs, rate, context.real(self.crossover_eta), random)
+        eta, encoding = context.real(self.crossover_eta), context.traits.encoding
+        has_own_moves = encoding is not None and bool(encoding.moving)
+        crossed = cross_unclipped_(pairs.clone() if has_own_moves else pairs, rate, eta, random)
 
         def by_own_crossover(kind: Moving, part: Tensor) -> Tensor:
             crosses = (random.uniform(part.shape[1] // 2) < rate).repeat(1, 2).unsqueeze(2)
             return torch.where(crosses, kind.crossed(part, part.roll(part.shape[1] // 2, 1), random), part)
 
-        if encoding := context.traits.encoding:
+        if encoding is not None and has_own_moves:
             crossed = encoding.by_kind(by_own_crossover, crossed, pairs)
         return mutate_(crossed[:, :children].contiguous(), self.mutation_rate, self.mutation_eta, context)
 

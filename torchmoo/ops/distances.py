@@ -7,6 +7,7 @@ distance between points far from the origin, and does not give exactly zero for 
 import functools
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import torch
@@ -115,6 +116,12 @@ def nearest(
 def nearest_index(a: Tensor, b: Tensor | None = None, mask: Tensor | None = None) -> Tensor:
     """Like `nearest`, but the `(..., a)` index in `b` of that point: the first on a tie, and 0 if there is none."""
     return reduce_pairs(a, b, mask, squared_distances, lambda pairs: pairs.argmin(-1))
+
+
+def shortfall(a: Tensor, b: Tensor, mask: Tensor) -> Tensor:
+    """`(..., a)`, the least by which each of `a` must fall to be as good as one of `b` in `mask (..., b)`."""
+    gaps = partial(fold_differences, term=Tensor.relu_, combine=torch.maximum)
+    return reduce_pairs(a, b, mask, gaps, lambda pairs: pairs.amin(-1))
 
 
 def reduce_pairs(

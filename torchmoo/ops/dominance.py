@@ -74,12 +74,12 @@ def _feasible_rank(f: Tensor, feasible: Tensor | None, distinct: bool, enough: i
     # In lexicographic order, only earlier rows can dominate a row, and a copy counts as dominated by its original.
     order = lexsort(*columns.unbind(1))
     columns = columns.gather(2, order.unsqueeze(1).expand(-1, n_obj, -1))
-    live = torch.ones_like(order, dtype=torch.bool) if feasible is None else feasible.gather(1, order)
+    live = None if feasible is None else feasible.gather(1, order)
     if distinct:
         return unsort(_sorted_rank(columns, live, enough), order)
     original = first_copies(columns)
-    live = live & (original == torch.arange(n, device=f.device))
-    rank = _sorted_rank(columns, live, enough).gather(1, original)
+    is_first = original == torch.arange(n, device=f.device)
+    rank = _sorted_rank(columns, is_first if live is None else is_first & live, enough).gather(1, original)
     return unsort(rank, order)
 
 
@@ -88,44 +88,47 @@ def _masked_columns(f: Tensor, feasible: Tensor) -> Tensor:
     return torch.where(feasible.unsqueeze(1), f.mT.clamp(max=torch.finfo(f.dtype).max), torch.inf)
 
 
-def _sorted_rank(columns: Tensor, live: Tensor, enough: int | None) -> Tensor:
-    """Ranks of the `live (runs, n)` points of `columns (runs, n_obj, n)`, which are in lexicographic order."""
+def _sorted_rank(columns: Tensor, live: Tensor | None, enough: int | None) -> Tensor:
+    """Ranks of the `live (runs, n)` points, or all, of `columns (runs, n_obj, n)`, which are in lexicographic order."""
     _, n_obj, n = columns.shape
-    if n_obj == 1:
-        return (live.cumsum(1) - 1).clamp_(0, enough)
-    if n >= _MOOCORE_FROM and columns.device.type == "cpu" and (n_obj, enough) != (2, 1):
-        return _rank_by_moocore(columns, live, enough)
+    if n_obj == 1 or (n >= _MOOCORE_FROM and columns.device.type == "cpu" and (n_obj, enough) != (2, 1)):
+        live = torch.ones_like(columns[:, 0], dtype=torch.bool) if live is None else live
+        return (live.cumsum(1) - 1).clamp_(0, enough) if n_obj == 1 else _rank_by_moocore(columns, live, enough)
     if n_obj == 2:
         return _peel(partial(_dominated_in_plane, columns[:, 1]), live, enough)
-    return in_chunks(lambda part, alive: _peel(_bit_test(part), alive, enough), n * (n // _WORD + 1), columns, live)
+
+    def rank(part: Tensor, alive: Tensor | None = None) -> Tensor:
+        return _peel(_bit_test(part), alive, enough)
+
+    return in_chunks(rank, n * (n // _WORD + 1), *([columns] if live is None else [columns, live]))
 
 
-def _peel(dominated_by: Callable[[Tensor], Tensor], live: Tensor, enough: int | None) -> Tensor:
+def _peel(dominated_by: Callable[[Tensor | None], Tensor], first: Tensor | None, enough: int | None) -> Tensor:
     """Take off one front after another; a row's rank is the number of passes that it outlasts."""
+    live = dominated_by(None) if first is None else first & dominated_by(first)
     if enough == 1:
-        return (live & dominated_by(live)).long()
-    rank = torch.zeros_like(live, dtype=torch.long)
-    spare = None if enough is None else live.sum(1, keepdim=True) - enough
-    next_test = passes_between_tests(live.device, 3)
+        return live.long()
+    rank, next_test = live.int(), passes_between_tests(live.device, 3 if enough is None else 1)
+    spare = None if enough is None else (live.shape[1] if first is None else first.sum(1, keepdim=True)) - enough
     for done in itertools.count(1):
-        live = live & dominated_by(live)
-        rank += live
         if spare is not None:
             live &= live.sum(1, keepdim=True) > spare
         if done == next_test:
             if not live.any():  # a host wait
                 break
-            next_test += passes_between_tests(live.device, done)
-    return rank
+            next_test += passes_between_tests(live.device, max(done, 2))
+        live = live & dominated_by(live)
+        rank += live
+    return rank.long()
 
 
-def _dominated_in_plane(second: Tensor, live: Tensor) -> Tensor:
+def _dominated_in_plane(second: Tensor, live: Tensor | None) -> Tensor:
     """With two objectives, a row is dominated if an earlier live one is no worse in the second."""
-    best_so_far = torch.where(live, second, torch.inf).cummin(1).values
+    best_so_far = (second if live is None else torch.where(live, second, torch.inf)).cummin(1).values
     return pad(best_so_far[:, :-1] <= second[:, 1:], (1, 0))
 
 
-def _bit_test(columns: Tensor) -> Callable[[Tensor], Tensor]:
+def _bit_test(columns: Tensor) -> Callable[[Tensor | None], Tensor]:
     """A test of which rows have a live dominator, on a dominance matrix packed 63 points to a word."""
     runs, _, n = columns.shape
     index = torch.arange(n, device=columns.device)
@@ -140,7 +143,9 @@ def _bit_test(columns: Tensor) -> Callable[[Tensor], Tensor]:
 
     parts = [(words, dominators(words)) for words in chunks(n_words, runs * n, columns.device)]
 
-    def dominated_by(live: Tensor) -> Tensor:
+    def dominated_by(live: Tensor | None) -> Tensor:
+        if live is None:
+            return reduce(torch.bitwise_or, (_any_word(matrix) for _, matrix in parts)) != 0
         live_words = pad(live * bit, (0, n_words * _WORD - n)).view(runs, n_words, _WORD).sum(2, keepdim=True)
         return reduce(torch.bitwise_or, (_any_word(matrix & live_words[:, words]) for words, matrix in parts)) != 0
 

@@ -5,7 +5,9 @@ import torch
 from torch import Tensor
 
 _MOST_WITH_GROUPS = 1 << 14  # group, value and index then share 63 bits
-_MANY_ROWS = 2048
+_MOST_SCATTERED = 1 << 9  # in longer rows, high bits are often equal
+_MANY_ROWS = 2048  # below this, the calls of a faster way cost more than it saves
+_FEW_TIES = 16  # one value in so many
 
 
 def argsort(values: Tensor, groups: Tensor | None = None) -> Tensor:
@@ -29,6 +31,21 @@ def argsort_small(values: Tensor, limit: int) -> Tensor:
     if values.device.type == "cpu" and limit << index_bits <= 1 << 31:
         return torch.from_numpy(_order_of_words(np.left_shift(values.numpy(), index_bits, dtype=np.int32, order="C")))
     return argsort(values.short() if limit <= 1 << 15 else values)
+
+
+def argsort_scattered(words: Tensor) -> Tensor:
+    """`argsort` of int32 `words (..., n)`, which is twice as fast when their high bits nearly always differ."""
+    n = words.shape[-1]
+    if words.device.type != "cpu" or n > _MOST_SCATTERED or words.numel() < _MANY_ROWS:
+        return argsort(words)
+    index_mask = (1 << n.bit_length()) - 1
+    keys = words.numpy() & ~index_mask
+    keys |= np.arange(n, dtype=np.int32)
+    keys.sort()
+    order, flat = (keys & index_mask).astype(np.int64), keys.reshape(-1)
+    tied = np.flatnonzero((flat[1:] ^ flat[:-1]).view(np.uint32) <= index_mask) // n
+    order.reshape(-1, n)[tied] = _packed_argsort(words.numpy().reshape(-1, n)[tied], None)
+    return torch.from_numpy(order)
 
 
 def _packed_argsort(values: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
@@ -95,9 +112,27 @@ def first_least(values: Tensor) -> Tensor:
 
 def lexsort(*keys: Tensor) -> Tensor:
     """The stable order `(..., n)` by the first of `keys (..., n)`, its ties by the second, and so on."""
+    if len(keys) > 2 and keys[0].device.type == "cpu" and keys[0].numel() >= _MANY_ROWS:
+        order = _with_few_ties(*keys)
+        if order is not None:
+            return order
     order = argsort(keys[-1])
     for key in keys[-2::-1]:
         order = order.gather(-1, argsort(key.gather(-1, order)))
+    return order
+
+
+def _with_few_ties(first: Tensor, *others: Tensor) -> Tensor | None:
+    """`lexsort` by one sort and a repair of its ties, or None if those are many."""
+    order, n = argsort(first), first.shape[-1]
+    rising = first.gather(-1, order).numpy().reshape(-1)
+    repeats = np.flatnonzero(rising[1:] == rising[:-1])
+    if len(repeats) * _FEW_TIES > len(rising):
+        return None
+    tied, flat = np.union1d(repeats, repeats + 1), order.numpy().reshape(-1)
+    rows, index = tied // n, flat[tied]
+    keys = [key.numpy().reshape(-1, n)[rows, index] for key in reversed(others)]
+    flat[tied] = index[np.lexsort([*keys, rising[tied], rows])]
     return order
 
 

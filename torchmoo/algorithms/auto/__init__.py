@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from torchmoo.algorithms.auto import brood, elite, equalities, gradients, operators, scouts, shares, survival, variety
+from torchmoo.algorithms.auto.brood import DRIFT, OPERATORS, Brood
 from torchmoo.algorithms.auto.equalities import Surface
 from torchmoo.algorithms.auto.gradients import Gradients
-from torchmoo.algorithms.auto.brood import DRIFT, OPERATORS, Brood
 from torchmoo.algorithms.auto.operators import Stock
 from torchmoo.algorithms.auto.scouts import Scouts
 from torchmoo.algorithms.protocol import Algorithm, Context, Proposal

@@ -11,7 +11,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from torchmoo.algorithms.protocol import Context
-from torchmoo.ops.distances import fold_differences, reduce_pairs
+from torchmoo.ops.distances import reduce_pairs, shortfall
 from torchmoo.ops.numerics import nonzero_or_one, product, widest_float
 from torchmoo.ops.points import Points
 from torchmoo.ops.sorting import first_least, take_rows
@@ -53,7 +53,7 @@ def learned(surface: Surface, new: Points, front: Points, context: Context) -> S
     x, values, known = (
         torch.cat(parts, 1)[:, : surface.known.shape[1]] for parts in zip(latest, surface, strict=False)
     )
-    beaten = reduce_pairs(new.f, front.f, front.violation == 0, _worst_loss, lambda losses: losses.amin(2)) <= 0
+    beaten = shortfall(-new.f, -front.f, front.violation == 0) == 0
     again = (new.violation > 0) & (new.violation < surface.missed * _PROGRESS) & ~beaten
     weights = _refitted(surface.weights, x, values, known)
     return Surface(x, values, known, weights, torch.where(again, new.violation, torch.inf))
@@ -143,8 +143,3 @@ def _remoteness(a: Tensor, b: Tensor) -> Tensor:
 
 def _first_least(pairs: Tensor) -> Tensor:
     return first_least(pairs).squeeze(2)
-
-
-def _worst_loss(a: Tensor, b: Tensor) -> Tensor:
-    """`(runs, a, b)`, at most 0 where b is no worse than a in any objective."""
-    return fold_differences(a, b, Tensor.neg_, torch.maximum)

@@ -18,7 +18,7 @@ from torchmoo.algorithms.descent.tasks import Survey
 from torchmoo.algorithms.descent.walkers import ROUNDS, Walkers
 from torchmoo.algorithms.protocol import Algorithm, Context, Proposal
 from torchmoo.ops.core.trees import by_run
-from torchmoo.ops.distances import fold_differences, reduce_pairs
+from torchmoo.ops.distances import shortfall
 from torchmoo.ops.numerics import nonzero_or_one
 from torchmoo.ops.points import Points
 
@@ -152,21 +152,14 @@ def _after_breeding(part: Gradients, children: Points, before: Points, after: Po
 def _gain(before: Points, after: Points, survey: Survey) -> Tensor:
     """`(runs, 1)`, by how much the feasible points have come nearer to each point of the front, on average."""
     front = -survey.scaled
-    old, new = (_shortfall(front, -survey.frame.scaled(each.f), each.violation == 0) for each in (before, after))
+    old, new = (shortfall(front, -survey.frame.scaled(each.f), each.violation == 0) for each in (before, after))
     return _mean((old - new).nan_to_num_(0, 1, 0).clamp_(min=0), survey.feasible_front)
 
 
 def _lag(points: Points, survey: Survey) -> Tensor:
     """`(runs, 1)`, how far the feasible `points` lie behind the front, on average."""
-    behind = _shortfall(survey.frame.scaled(points.f), survey.scaled, survey.feasible_front)
+    behind = shortfall(survey.frame.scaled(points.f), survey.scaled, survey.feasible_front)
     return _mean(behind.nan_to_num_(0, 0), points.violation == 0)
-
-
-def _shortfall(a: Tensor, b: Tensor, mask: Tensor) -> Tensor:
-    """`(runs, n)`, the least by which each of `a (runs, n, n_obj)` must fall to be as good as one of `b` in `mask`."""
-    return reduce_pairs(
-        a, b, mask, lambda a, b: fold_differences(a, b, Tensor.relu_, torch.maximum), lambda d: d.amin(2)
-    )
 
 
 def _mean(values: Tensor, mask: Tensor) -> Tensor:

@@ -91,7 +91,7 @@ def bred(stock: Stock, brood: Brood, with_mates: bool, context: Context) -> tupl
     children.view(-1, n_var).index_add_(0, near.child, _settling(stock, brood, near, table, chance))
 
     rate, mutants = 0.5 / n_var, chance.coin < mutating.squeeze(2)
-    polynomial_mutation_(children.clamp_(0, 1), context.real(rate), rate, eta, context.random, mutants)
+    polynomial_mutation_(children, context.real(rate), rate, eta, context.random, mutants)
     return children, x, take_rows(table, nearby[..., 2]) if with_mates else None
 
 

@@ -12,7 +12,7 @@ import torch
 from torch import Tensor
 
 from torchmoo.ops.numerics import nonzero_or_one, operand
-from torchmoo.ops.sorting import argsort
+from torchmoo.ops.sorting import argsort, argsort_scattered
 
 _STREAMS_PER_STEP = 1 << 20
 
@@ -53,8 +53,11 @@ def generation_keys(keys: Tensor, generation: Tensor) -> Tensor:
 
 def to_uniform(bits: Tensor, dtype: torch.dtype) -> Tensor:
     """Numbers strictly inside (0, 1) from the top 23 of int32 `bits`, or from all of them for float64."""
-    numbers, step = (bits.double(), 2.0**-32) if dtype == torch.float64 else (shifted(bits, 9).float(), 2.0**-23)
-    return numbers.mul_(operand(step, dtype)).add_(operand(0.5 + step / 2, dtype))
+    if dtype == torch.float64:
+        return bits.double().mul_(2.0**-32).add_(0.5 + 2.0**-33)
+    # Under the exponent of 1, the 23 bits make a number from 1 to 2.
+    numbers = shifted(bits, 9).add_(operand(0x3FC00000, torch.int32)).view(torch.float32)
+    return numbers.sub_(operand(1 - 2.0**-24, dtype))
 
 
 class DrawsAhead:
@@ -161,7 +164,7 @@ class Random:
 
     def permutation(self, *shape: int) -> Tensor:
         """Random orders `(runs, *shape)` of the last axis."""
-        return argsort(self.bits(*shape))
+        return argsort_scattered(self.bits(*shape))
 
     def choice(self, weights: Tensor, count: int) -> Tensor:
         """`(runs, count)` indices, with replacement, in proportion to `weights (runs, n)`, which may be a mask.

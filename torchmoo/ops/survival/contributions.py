@@ -114,7 +114,7 @@ def _least_by_halves(values: Tensor) -> Tensor:
 
 
 def _covering(logs: Tensor) -> Tensor:
-    """The rows `(runs, k, n)` that cover most of each row's box, best first, from its sides' `logs (runs, n_obj, n)`."""
+    """The rows `(runs, k, n)` that cover most of each box, best first. The sides have `logs (runs, n_obj, n)`."""
     runs, _, n = logs.shape
     lengths, index_bits = -logs, max(n.bit_length(), _INDEX_BITS)
     own = fold(torch.add, lengths, 1).unsqueeze(2)

@@ -25,15 +25,14 @@ def crowding_distance(f: Tensor, rank: Tensor, *, distinct: bool = False) -> Ten
     values = columns.gather(2, order.expand_as(columns))
 
     front = rank.unsqueeze(1).gather(2, order[:, :1])
-    sizes = histogram(front, n + 1)
-    ends = sizes.cumsum(2)
-    first, last = (ends - sizes).gather(2, front), ends.gather(2, front).sub_(1)
-    span = values.gather(2, last.expand_as(values)).sub_(values.gather(2, first.expand_as(values)))
-
-    # What wraps around lands on the ends of fronts, which are infinite anyway.
-    gaps = values.roll(-1, 2).sub_(values.roll(1, 2)).div_(span).nan_to_num_(0.0, 0.0, 0.0)
-    index = torch.arange(n, device=f.device)
-    gaps.masked_fill_((index == first).bitwise_or_(index == last), torch.inf)
+    sizes = histogram(front, int(front[..., -1].max()) + 1)  # a host wait, which keeps the tables of fronts short
+    last = sizes.cumsum(2).sub_(1)
+    # An empty front gets the ends of its neighbours, which are ends anyway.
+    ends = torch.cat([(last - sizes).add_(1), last], 2).clamp_(0, n - 1).expand(-1, n_obj, -1)
+    low, high = values.gather(2, ends).chunk(2, 2)
+    gaps = torch.empty_like(values)
+    torch.sub(values[..., 2:], values[..., :-2], out=gaps[..., 1:-1])
+    gaps.div_((high - low).gather(2, front.expand_as(values))).nan_to_num_(0.0, 0.0, 0.0).scatter_(2, ends, torch.inf)
     if order.shape[1] == 1:
         return unsort(fold(torch.add, gaps, 1), order.squeeze(1))
     return unsort(gaps, order).sum(1)

@@ -15,42 +15,45 @@ def simulated_binary_crossover(parents: Tensor, rate: Tensor, eta: Tensor, rando
     A pair crosses with probability `rate`, and then each variable with probability 1/2. The two values are spread
     about their mean by Deb and Agrawal's factor, handed to the children in random order, and clipped.
     """
+    return cross_unclipped_(parents.clone(), rate, eta, random).clamp_(0, 1)
+
+
+def cross_unclipped_(parents: Tensor, rate: Tensor, eta: Tensor, random: Random) -> Tensor:
+    """`simulated_binary_crossover` in place, which leaves the clipping to `polynomial_mutation_`."""
     first, second = parents.chunk(2, dim=1)
     (share,) = random.ahead(crossover_shares, rate, eta, *first.shape[1:])
     shift = (second - first).mul_(share)
-    children = parents.new_empty(parents.shape)
-    elder, younger = children.chunk(2, dim=1)
-    torch.add(first, shift, out=elder)
-    torch.sub(second, shift, out=younger)
-    return children.clamp_(0, 1)
+    first.add_(shift)
+    second.sub_(shift)
+    return parents
 
 
 def crossover_shares(random: Random, rate: Tensor, eta: Tensor, pairs: int, n_var: int) -> tuple[Tensor]:
     """`(runs, pairs, n_var)`: how far each child lies from its parent, as a share of the way to the other parent."""
-    dtype = eta.dtype
-    one = operand(1, dtype)
+    dtype, half = eta.dtype, (pairs + 1) // 2
     crossing = (random.uniform(pairs) < rate).to(dtype).unsqueeze(2)
     # One word serves a variable of two pairs, since a coin gives it to just one of them. The word's top three bits
     # are coins, and the rest is the uniform number.
-    half = (pairs + 1) // 2
     bits = random.bits(half, n_var)
-    exponent = _sign(bits, dtype).div_(eta.unsqueeze(2) + one)
-    spread = to_uniform(shifted(bits, -3), dtype).log_().mul_(exponent).exp_()
-    spread.mul_(_sign(shifted(bits, -1), dtype)).add_(one)
-    taken = shifted(bits, 29).bitwise_and_(operand(1, bits.dtype)).to(dtype).mul_(spread)
-    share = torch.cat([taken, spread.sub_(taken)[:, : pairs - half]], dim=1)
-    return (share.mul_(crossing.mul_(operand(0.5, dtype))),)
+    spread = to_uniform(shifted(bits, -3), dtype).log_().copysign_(_signs(bits, dtype))
+    spread.mul_((eta.unsqueeze(2) + 1).reciprocal_().neg_()).exp_()
+    spread.copysign_(_signs(bits.add_(bits), dtype)).add_(operand(1, dtype))
+    share = spread.new_empty(len(spread), 2 * half, n_var)
+    taken, left = share.chunk(2, dim=1)
+    torch.mul(spread, shifted(bits, 30).bitwise_and_(operand(1, bits.dtype)), out=taken)
+    torch.sub(spread, taken, out=left)
+    return (share[:, :pairs].mul_(crossing.mul_(operand(0.5, dtype))),)
 
 
-def _sign(bits: Tensor, dtype: torch.dtype) -> Tensor:
-    """-1 or 1 from the top bit."""
-    return shifted(bits, 31).bitwise_or_(operand(1, bits.dtype)).to(dtype)
+def _signs(bits: Tensor, dtype: torch.dtype) -> Tensor:
+    """Anything whose sign is the top bit, for `copysign`."""
+    return bits.view(dtype) if dtype == torch.float32 else bits.to(dtype)
 
 
 def polynomial_mutation_(
     x: Tensor, rate: Tensor, highest_rate: float, eta: Tensor, random: Random, rows: Tensor | None = None
 ) -> Tensor:
-    """Mutate each variable of the contiguous `x (runs, n, n_var)` with probability `rate`, in place.
+    """Mutate each variable of the contiguous `x (runs, n, n_var)` with probability `rate`, in place, and clip.
 
     This is Deb's bounded form. Numbers are drawn only for the variables that mutate, whose gaps are geometric.
     `highest_rate`, the greatest of `rate`, sets how many: over seven standard deviations more than are expected.
@@ -58,7 +61,9 @@ def polynomial_mutation_(
     """
     genes = x.view(x.shape[0], -1)
     position, direction, bound, u, index, way_back = random.ahead(_mutations, rate, highest_rate, eta, genes.shape[1])
-    overshoot = genes.gather(1, position).mul_(direction).sub_(bound)  # minus the room left in that direction
+    clipped = genes.gather(1, position).clamp_(0, 1)
+    genes.scatter_(1, position, clipped)
+    overshoot = clipped.mul_(direction).sub_(bound)  # minus the room left in that direction
     # Minus the step, through log1p and expm1: in float32, plain powers cannot approach a bound beyond 1e-7.
     back = overshoot.log1p_().mul_(index).expm1_().mul_(u).log1p_().div_(index).expm1_()
     if rows is not None:
@@ -76,6 +81,7 @@ def _mutations(random: Random, rate: Tensor, highest_rate: float, eta: Tensor, t
     gaps = random.uniform(draws).log_().div_(rate.neg().log1p_().clamp_(max=-1e-30))
     position = gaps.clamp_(max=total).long().add_(1).cumsum_(1)
     bits = random.bits(draws)
-    direction, u = _sign(bits, dtype), to_uniform(shifted(bits, -1), dtype)
+    direction = shifted(bits, 31).bitwise_or_(operand(1, bits.dtype)).to(dtype)
+    u = to_uniform(shifted(bits, -1), dtype)
     way_back = (direction * (position <= total)).neg_()
     return position.clamp_(max=total).sub_(1), direction, direction.clamp(min=0), u, eta + 1, way_back

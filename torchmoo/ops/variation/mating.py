@@ -33,4 +33,5 @@ def of_rivals(values: Tensor, rivals: Tensor) -> Tensor:
 
 def ordered_tournaments(random: Random, size: int, count: int) -> tuple[Tensor]:
     """Winners `(runs, count)`. Each member plays twice, and in a population in order the lower index wins."""
-    return (torch.minimum(*(random.permutation(2, count) % size).unbind(1)),)
+    rivals = random.permutation(2, count)
+    return (torch.minimum(*(rivals if count <= size else rivals % size).unbind(1)),)
