@@ -5,6 +5,9 @@ import torch
 from torch import Tensor
 
 _MOST_WITH_GROUPS = 1 << 14  # group, value and index then share 63 bits
+_MOST_SCATTERED = 1 << 9  # in longer rows, high bits are often equal
+_MANY_ROWS = 2048  # below this, the calls of a faster way cost more than it saves
+_FEW_TIES = 16  # one value in so many
 
 
 def argsort(values: Tensor, groups: Tensor | None = None) -> Tensor:
@@ -28,6 +31,21 @@ def argsort_small(values: Tensor, limit: int) -> Tensor:
     if values.device.type == "cpu" and limit << index_bits <= 1 << 31:
         return torch.from_numpy(_order_of_words(np.left_shift(values.numpy(), index_bits, dtype=np.int32, order="C")))
     return argsort(values.short() if limit <= 1 << 15 else values)
+
+
+def argsort_scattered(words: Tensor) -> Tensor:
+    """`argsort` of int32 `words (..., n)`, which is twice as fast when their high bits nearly always differ."""
+    n = words.shape[-1]
+    if words.device.type != "cpu" or n > _MOST_SCATTERED or words.numel() < _MANY_ROWS:
+        return argsort(words)
+    index_mask = (1 << n.bit_length()) - 1
+    keys = words.numpy() & ~index_mask
+    keys |= np.arange(n, dtype=np.int32)
+    keys.sort()
+    order, flat = (keys & index_mask).astype(np.int64), keys.reshape(-1)
+    tied = np.flatnonzero((flat[1:] ^ flat[:-1]).view(np.uint32) <= index_mask) // n
+    order.reshape(-1, n)[tied] = _packed_argsort(words.numpy().reshape(-1, n)[tied], None)
+    return torch.from_numpy(order)
 
 
 def _packed_argsort(values: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
@@ -65,7 +83,17 @@ def _as_ordered_integers(values: np.ndarray) -> np.ndarray:
 
 def ascending(values: Tensor) -> Tensor:
     """The `values (..., n)` in rising order, with NaN last."""
-    return torch.from_numpy(np.sort(values.contiguous().numpy())) if values.device.type == "cpu" else values.sort().values
+    return (
+        torch.from_numpy(np.sort(values.contiguous().numpy())) if values.device.type == "cpu" else values.sort().values
+    )
+
+
+def least(values: Tensor, count: int) -> Tensor:
+    """The `count` least `(..., count)` of the contiguous `values (..., n)`, which may be reordered, in rising order."""
+    if values.device.type != "cpu":
+        return values.topk(count, largest=False).values
+    values.numpy().sort()
+    return values[..., :count]
 
 
 def first_greatest(values: Tensor) -> Tensor:
@@ -84,9 +112,27 @@ def first_least(values: Tensor) -> Tensor:
 
 def lexsort(*keys: Tensor) -> Tensor:
     """The stable order `(..., n)` by the first of `keys (..., n)`, its ties by the second, and so on."""
+    if len(keys) > 2 and keys[0].device.type == "cpu" and keys[0].numel() >= _MANY_ROWS:
+        order = _with_few_ties(*keys)
+        if order is not None:
+            return order
     order = argsort(keys[-1])
     for key in keys[-2::-1]:
         order = order.gather(-1, argsort(key.gather(-1, order)))
+    return order
+
+
+def _with_few_ties(first: Tensor, *others: Tensor) -> Tensor | None:
+    """`lexsort` by one sort and a repair of its ties, or None if those are many."""
+    order, n = argsort(first), first.shape[-1]
+    rising = first.gather(-1, order).numpy().reshape(-1)
+    repeats = np.flatnonzero(rising[1:] == rising[:-1])
+    if len(repeats) * _FEW_TIES > len(rising):
+        return None
+    tied, flat = np.union1d(repeats, repeats + 1), order.numpy().reshape(-1)
+    rows, index = tied // n, flat[tied]
+    keys = [key.numpy().reshape(-1, n)[rows, index] for key in reversed(others)]
+    flat[tied] = index[np.lexsort([*keys, rising[tied], rows])]
     return order
 
 
@@ -121,10 +167,16 @@ def take_rows(rows: Tensor, index: Tensor) -> Tensor:
     runs, n = rows.shape[:2]
     if runs > 1:
         index = index + torch.arange(0, runs * n, n, device=index.device).unsqueeze(1)
-    table = rows.flatten(0, 1)
-    if rows.device.type != "cpu" or rows.requires_grad or not table.numel():
-        return table.index_select(0, index.flatten()).view(*index.shape, *rows.shape[2:])
-    # NumPy copies short rows up to four times as fast. The memory is torch's, whose alignment BLAS relies on.
-    taken = rows.new_empty(*index.shape, *rows.shape[2:])
+    return rows_at(rows.flatten(0, 1), index)
+
+
+def rows_at(table: Tensor, index: Tensor) -> Tensor:
+    """`table[index]` for `table (n, ...)` and an `index` of any shape, whose entries lie from 0 to n - 1."""
+    shape = index.shape + table.shape[1:]
+    if index.numel() < _MANY_ROWS or table.device.type != "cpu" or table.requires_grad:
+        # On the CPU this copies whole rows, ten times faster than gather.
+        return table.index_select(0, index.reshape(-1)).view(shape)
+    # NumPy copies short rows up to four times as fast again. The memory is torch's, whose alignment BLAS relies on.
+    taken = table.new_empty(shape)
     table.numpy().take(index.numpy(), 0, taken.numpy(), "clip")
     return taken
