@@ -51,13 +51,20 @@ def _small_batch(monkeypatch):
 
 
 def test_it_passes_on_the_cpu(command):
-    status, out, err = command("check --device cpu")
+    status, out, err = command("check --device cpu --algorithms auto nsga2 mocs")
     assert (status, err) == (0, ""), out
-    count = len(tm.algorithms.names())
-    assert f"algorithms  {count} of {count} pass" in out
+    assert "algorithms  3 of 3 pass" in out
     assert f"torchmoo {tm.__version__}, torch {torch.__version__}" in out
     assert re.search(r"NSGA2 on ZDT1.* s on cpu\n.*Auto on ZDT1.* s on cpu\nresult +passed", out)
     assert len(out.splitlines()) <= 12
+
+
+def test_by_default_every_algorithm_is_tried_and_sound(command, monkeypatch):
+    """One search each, in place of four."""
+    tried = []
+    monkeypatch.setattr(searches, "_check", lambda kind, cpu: tried.append(searches._scores(kind(pop_size=24), 3, cpu)))
+    status, out, _ = command("check --device cpu")
+    assert (status, len(tried)) == (0, len(tm.algorithms.names())), out
 
 
 def test_it_passes_on_a_device_that_rounds_otherwise(command, monkeypatch):

@@ -68,11 +68,12 @@ def fault_of(check: Check) -> str | None:
     except Exception as error:
         message = " ".join(without_folders(str(error)).split())
         message = message if len(message) <= _LONGEST else f"{message[:_LONGEST]}..."
-        frames = traceback.extract_tb(error.__traceback__)
-        *_, last = (frame for frame in frames if Path(frame.filename).is_relative_to(_PACKAGE))
-        return (
-            f"{type(error).__name__} at {Path(last.filename).relative_to(_PACKAGE).as_posix()}:{last.lineno}: {message}"
-        )
+        # Besides this function's own, which comes first, frames of this file only count calls.
+        first, *frames = traceback.extract_tb(error.__traceback__)
+        ours = [frame for frame in frames if Path(frame.filename).is_relative_to(_PACKAGE)]
+        last = next((frame for frame in reversed(ours) if frame.filename != first.filename), first)
+        place = Path(last.filename).relative_to(_PACKAGE).as_posix()
+        return f"{type(error).__name__} at {place}:{last.lineno}: {message}"
     return None
 
 

@@ -87,7 +87,7 @@ def _scores(algorithm: Algorithm, n_obj: int, device: torch.device) -> np.ndarra
         _hypervolume(np.stack(_objectives(rows[(_constraint(rows) <= 0) | (n_obj == 2)], n_obj), -1)) for rows in first
     ]
     scores = np.array([_hypervolume(front) for front in fronts])
-    require(scores.mean() > np.mean(before), "the fronts are no better than the first points")
+    require(scores.mean() > np.mean(before) + _ROUNDING, "the fronts are no better than the first points")
     return scores
 
 
