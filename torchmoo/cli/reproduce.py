@@ -8,6 +8,7 @@ from pathlib import Path
 import torch
 
 from torchmoo._support.checks import did_you_mean
+from torchmoo._support.cores import usable_cores
 from torchmoo._support.files import write_atomically
 from torchmoo._support.registry import name_key
 from torchmoo.cli import workers
@@ -33,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     papers = dict.fromkeys(paper for word in args.papers for paper in _papers(word))
     on_cpu = args.device == "cpu" or (args.device is None and not torch.cuda.is_available())
-    count = args.workers if args.workers is not None else min(workers.usable_cores(), _MOST_WORKERS) if on_cpu else 1
+    count = args.workers if args.workers is not None else min(usable_cores(), _MOST_WORKERS) if on_cpu else 1
     if args.out is None:
         note("without --out FOLDER, no runs are kept and no pictures are drawn")
     start = time.perf_counter()

@@ -24,10 +24,6 @@ def add_options(parser: argparse.ArgumentParser, default: str) -> None:
     group.add_argument("--progress", action=argparse.BooleanOptionalAction, help="show a bar (default: in a terminal)")
 
 
-def usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 def executor_for(workers: int, scheduler: str | None) -> AbstractContextManager[Executor | None]:
     """A Dask cluster's executor, a pool of processes, or None for this process alone."""
     if scheduler is not None:

@@ -5,11 +5,12 @@ import math
 import os
 from collections.abc import Iterator
 from contextlib import suppress
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 import numpy as np
 import torch
 
+from torchmoo._support.cores import control_groups
 from torchmoo.engine.setup import Setup
 
 _STORED_COPIES = 6  # of a run's points: population, velocities, bests, pending rows and the result
@@ -21,7 +22,7 @@ _FORESEEN_EVALUATIONS = 25_000
 _UNKNOWN_DEVICE_BYTES = 8 << 30
 
 
-def _bytes_per_run(setup: Setup) -> int:
+def bytes_per_run(setup: Setup) -> int:
     """Of one copy of a run's points, with its share of any gradients."""
     problem = setup.problem
     gradients = (problem.n_obj + problem.n_con) * problem.n_var // _COPIES_A_GRADIENT if setup.gradient_rounds else 0
@@ -48,16 +49,10 @@ def _machine_limits() -> Iterator[int]:
     """The physical memory, and the limits of a container or of a cluster's job."""
     with suppress(AttributeError, ValueError, OSError):  # Windows has no sysconf
         yield os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    groups = [PurePosixPath("/")]
-    with suppress(OSError):
-        for line in Path("/proc/self/cgroup").read_text().splitlines():
-            _, controllers, group = line.split(":", 2)
-            if controllers in ("", "memory"):
-                groups += [PurePosixPath(group), *PurePosixPath(group).parents]
-    for own in set(groups):
-        for limit in (f"/sys/fs/cgroup{own}/memory.max", f"/sys/fs/cgroup/memory{own}/memory.limit_in_bytes"):
+    for folder in control_groups("memory"):
+        for name in ("memory.max", "memory.limit_in_bytes"):
             with suppress(ValueError, OSError):
-                yield int(Path(limit).read_text())
+                yield int((folder / name).read_text())
 
 
 def _process_limits() -> Iterator[int]:
@@ -75,12 +70,12 @@ def _process_limits() -> Iterator[int]:
 def check_fits(setup: Setup) -> None:
     """Raise MemoryError, with an estimate, before anything large is allocated."""
     runs = len(setup.run_ids)
-    working = _WORKING_COPIES * (runs_per_block(setup) if setup.device.type == "cpu" else 1)
-    each = _bytes_per_run(setup) * _STORED_COPIES + _kept_bytes_per_run(setup)
-    needed = each * runs + _bytes_per_run(setup) * working
+    working = _WORKING_COPIES * (runs_per_block(setup) * (setup.threads or 1) if setup.device.type == "cpu" else 1)
+    each = bytes_per_run(setup) * _STORED_COPIES + _kept_bytes_per_run(setup)
+    needed = each * runs + bytes_per_run(setup) * working
     free = _free_bytes(setup.device) or 1 << 40
     if needed > free:
-        fitting = (free - _bytes_per_run(setup) * working) // each
+        fitting = (free - bytes_per_run(setup) * working) // each
         advice = f"runs to about {fitting:,} (give further run ids in further calls) or " if fitting > 0 else ""
         sizes = "pop_size" if setup.archive is None else "pop_size or archive"
         raise MemoryError(
@@ -101,12 +96,12 @@ def keep_freed_memory() -> None:
 
 
 def runs_per_block(setup: Setup) -> int:
-    """On the CPU as many runs as stay in the cache; elsewhere as many as memory allows."""
-    runs, each = len(setup.run_ids), _bytes_per_run(setup)
+    """On the CPU as many runs as stay in the cache; elsewhere as many as memory allows. Threads get equal shares."""
+    runs, each, threads = len(setup.run_ids), bytes_per_run(setup), setup.threads or 1
     if setup.device.type == "cpu":
-        room = _CPU_BLOCK_BYTES * torch.get_num_threads()
+        room = _CPU_BLOCK_BYTES * (1 if setup.threads else torch.get_num_threads())
     else:
         free = _free_bytes(setup.device) if setup.device.type == "cuda" else None
         room = ((free or _UNKNOWN_DEVICE_BYTES) - each * runs * _STORED_COPIES // 2) // (2 * _WORKING_COPIES)
-    blocks = math.ceil(runs / max(1, room // each))
+    blocks = math.ceil(runs / max(1, room // each) / threads) * threads
     return math.ceil(runs / blocks)

@@ -24,6 +24,7 @@ from torchmoo.engine.saving import Saver
 from torchmoo.engine.search import Search
 from torchmoo.engine.setup import Setup, checked_device, checked_dtype, checked_problem, checked_run_ids, checked_seed
 from torchmoo.engine.stopping import Budget
+from torchmoo.engine.threads import limited_to, with_threads
 from torchmoo.problem import Problem
 from torchmoo.problem.pointwise import Answer
 
@@ -92,7 +93,7 @@ def minimize(
     if path is not None and resumed:
         search = _resume(path, *arguments, options)
     else:
-        search = Search.start(Setup.checked(*arguments).with_options(*options), initial)
+        search = Search.start(with_threads(Setup.checked(*arguments).with_options(*options)), initial)
     bar = Progress(progress, type(search.setup.algorithm).__name__)
     optimizer = WatchedOptimizer(search)
     saver = None if path is None else Saver(search, path, interval, resumed)
@@ -111,9 +112,15 @@ def minimize(
         stopped = callback is not None and search.between_generations and _asks_to_stop(callback(optimizer))
         return stopped or time.monotonic() >= deadline
 
+    def next_stop() -> float:
+        return min(deadline, math.inf if saver is None else saver.next_save)
+
+    def is_due() -> bool:
+        return callback is not None or bar.due or time.monotonic() >= next_stop()
+
     try:
         with bar:
-            search.run(recorders, after_round, after_point)
+            search.run(recorders, after_round, after_point, is_due)
             if search.finished:
                 bar.finish()
     except BaseException as error:
@@ -123,7 +130,9 @@ def minimize(
     if saver is not None:
         saver.save()
     result = search.result()
-    for doubt in doubts(result, problem):
+    with limited_to(1):
+        found = doubts(result, problem)
+    for doubt in found:
         warnings.warn(doubt, stacklevel=2)
     return result
 
@@ -161,7 +170,7 @@ def _resume(
         stored.require("keep_all", saved.keep_all, True)
     setup = replace(setup, archive=setup.archive or saved.archive, keep_all=saved.keep_all)
     remove_drafts(path)
-    return Search.resume(setup, stored)
+    return Search.resume(with_threads(setup), stored)
 
 
 def _asks_to_stop(answer: Any) -> bool:

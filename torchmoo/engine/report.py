@@ -38,9 +38,9 @@ def result_of(setup: Setup, blocks: list[Block], history: dict[str, Tensor]) -> 
     )
 
 
-def objectives_of(blocks: list[Block], device: torch.device) -> Tensor:
-    """The `f (runs, slots, n_obj)` of the result."""
-    return _gathered((_front(block, block.output())[0].f for block in blocks), device)
+def objectives_of(block: Block) -> Tensor:
+    """The block's part of the result's `f (runs, slots, n_obj)`."""
+    return _front(block, block.output())[0].f
 
 
 def ledger_of(blocks: list[Block], device: torch.device) -> Ledger:

@@ -33,8 +33,13 @@ class Saver:
         self._answers.append(answer)
         self._has_answers |= answer.values is not None
 
+    @property
+    def next_save(self) -> float:
+        """By `time.monotonic`."""
+        return self._last_saved + self._interval
+
     def after_round(self) -> None:
-        if time.monotonic() - self._last_saved >= self._interval:
+        if time.monotonic() >= self.next_save:
             self.save()
 
     def save(self) -> None:

@@ -6,14 +6,17 @@ import math
 import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from typing import Any
 
 import torch
 from torch import Tensor
 
+from torchmoo._support.crew import Crew
 from torchmoo._support.files import PathLike
-from torchmoo.engine import checkpoint, memory, report
+from torchmoo._support.spinning import SpinGuard
+from torchmoo.engine import checkpoint, memory, report, threads
 from torchmoo.engine.block import Block, Snapshot, first_snapshot
 from torchmoo.engine.history import History, Recorders
 from torchmoo.engine.result import Result
@@ -35,9 +38,11 @@ class Search:
     def __init__(self, setup: Setup, groups: Iterable[Snapshot], history: History, asked: bool) -> None:
         self.setup, self._history, self._asked = setup, history, asked
         self.evaluator, self._repair = evaluator_of(setup.problem, setup.gradient_rounds > 0), repair_of(setup.problem)
-        self._found_slow = False
+        self._found_slow, self._has_own_function = False, threads.has_own_function(setup)
+        self._torch_threads = threads.torch_threads_of_a_block(setup)
         memory.keep_freed_memory()
-        self.blocks = list(_in_blocks(setup, groups))
+        with self._own_threads():
+            self.blocks = list(_in_blocks(setup, groups))
         if isinstance(self.evaluator, PointEvaluator):
             self.evaluator.tolerated = min(setup.algorithm.pop_size, setup.budget.evaluations or math.inf)
             self.evaluator.remember(answer for block in self.blocks for answer in _given_answers(block))
@@ -70,7 +75,7 @@ class Search:
 
     @property
     def has_begun(self) -> bool:
-        return self.blocks[0].now.step > 0
+        return any(block.now.step for block in self.blocks)
 
     @property
     def finished(self) -> bool:
@@ -95,44 +100,115 @@ class Search:
         recorders: Recorders,
         after_round: Callable[[Search], bool | None],
         after_point: Callable[[Answer], None] | None = None,
+        is_due: Callable[[], bool] = lambda: True,
     ) -> None:
         """Advance until every run has stopped, or until `after_round` returns True.
 
+        `after_round` finds all blocks at rest. To spare threads that wait, it may be left out unless it `is_due`.
         `after_point` hears of each call of a one-point function as it finishes.
         """
         if isinstance(self.evaluator, PointEvaluator):
             self.evaluator.on_answer = after_point
         self._record(recorders)  # an interrupt may have come between a generation and its record
-        while not self.finished:
-            self._run_round()
-            self._record(recorders)
-            if after_round(self):
-                return
+        size = min(self.setup.threads or 1, len(self.blocks))
+        with SpinGuard() as guard, Crew(size, self._torch_threads or 1) if size > 1 else nullcontext() as crew:
+            while not self.finished:
+                if crew is None:
+                    self._run_round()
+                    guard.engage_if_crowded()
+                else:
+                    guard.engage()
+                    self._run_rounds(crew, lambda: bool(recorders) or is_due())
+                self._record(recorders, crew)
+                if after_round(self):
+                    return
 
     def _run_round(self) -> None:
         """Block by block, so that each block's rows stay in the cache."""
         self._asked = False
         for block in self._blocks_behind():
-            block.now = self._absorbed(block, self._evaluated(block) if self._propose(block) else None)
+            self._advance(block, self._evaluated(block, self._rows(block)))
 
-    def _evaluated(self, block: Block) -> Values:
+    def _run_rounds(self, crew: Crew, must_rest: Callable[[], bool]) -> None:
+        """One round or more, in which a block waits only for its own values.
+
+        The user's code is called here, for one block after another as in `_run_round`. The crew does the rest.
+        """
+        self._asked, blocks = False, self._blocks_behind()
+
+        def proposed(block: Block) -> Tensor | None:
+            block.propose()
+            return self._rows(block) if self._repair is None else None
+
+        def turn(block: Block, values: Values | None, goes_on: bool) -> Tensor | None:
+            self._advance(block, values)
+            return proposed(block) if goes_on else None
+
+        def whole_turn(block: Block) -> None:
+            self._advance(block, self._evaluated(block, self._rows(block)))
+
+        def has_finished(block: Block) -> bool:
+            jobs[block].result()
+            return block.finished
+
+        is_whole = self._has_own_function and self._repair is None and not self.evaluator.untried
+        is_single = len(blocks) < len(self.blocks) or self.evaluator.untried
+        jobs = {block: crew.submit((lambda _: None) if is_whole else proposed, block) for block in blocks}
+        goes_on = True
+        while goes_on and not all(map(has_finished, blocks)):
+            goes_on = not (is_single or must_rest())
+            for block in blocks:
+                x = jobs[block].result()
+                if is_whole:
+                    jobs[block] = crew.submit(whole_turn, block)
+                else:
+                    values = self._evaluated(block, x if self._repair is None else self._rows(block))
+                    jobs[block] = crew.submit(turn, block, values, goes_on)
+            goes_on = goes_on and not must_rest()
+        for job in jobs.values():
+            job.result()
+
+    def _own_threads(self) -> AbstractContextManager[None]:
+        """For our own work. The user's code finds torch's threads as the user has set them."""
+        return threads.limited_to(self._torch_threads)
+
+    def _rows(self, block: Block) -> Tensor | None:
+        """The block's rows to evaluate `(n, n_var)`, or None if it has none."""
+        if not self._propose(block):
+            return None
+        with self._own_threads():
+            return block.pending_x()
+
+    def _evaluated(self, block: Block, x: Tensor | None) -> Values | None:
+        if x is None:
+            return None
         problem, evaluator = self.setup.problem, self.evaluator
-        runs = block.pending_runs() if problem.per_run or isinstance(evaluator, PointEvaluator) else None
-        # The first call shows whether the function cuts the graph, before more is spent on it.
-        if block.needs_jacobian or (self.setup.gradient_rounds and evaluator.untried):
-            return evaluator.differentiate(block.pending_x(), runs, block.now.step, details_of(problem).names)
-        return evaluator.evaluate(block.pending_x(), runs, block.now.step)
+        with self._own_threads() if self._has_own_function else nullcontext():
+            runs = block.pending_runs() if problem.per_run or isinstance(evaluator, PointEvaluator) else None
+            # The first call shows whether the function cuts the graph, before more is spent on it.
+            if block.needs_jacobian or (self.setup.gradient_rounds and evaluator.untried):
+                return evaluator.differentiate(x, runs, block.now.step, details_of(problem).names)
+            return evaluator.evaluate(x, runs, block.now.step)
+
+    def _advance(self, block: Block, values: Values | None) -> None:
+        block.now = self._absorbed(block, values)
 
     def _propose(self, block: Block) -> int:
         """The number of the block's rows to evaluate, which are repaired by then."""
-        count = block.propose()
-        if count and self._repair is not None and block.now.repaired is None:
-            block.take_repair(self._repair(block.pending_x(), block.encoding))
+        with self._own_threads():
+            count = block.propose()
+            if not count or self._repair is None or block.now.repaired is not None:
+                return count
+            x = block.pending_x()
+        repaired = self._repair(x, block.encoding)
+        with self._own_threads():
+            block.take_repair(repaired)
         return count
 
     def _absorbed(self, block: Block, values: Values | None) -> Snapshot:
         started = time.thread_time()
-        snapshot = block.absorbed(values)
+        with self._own_threads():
+            snapshot = block.absorbed(values)
         seconds = (time.thread_time() - started) / len(block.run_ids)
         if seconds > _SLOW_STEP and not self._found_slow:
             self._found_slow, algorithm = True, self.setup.algorithm
@@ -140,11 +216,12 @@ class Search:
             warnings.warn(f"{message}; a smaller pop_size or archive_size would be far faster", stacklevel=2)
         return snapshot
 
-    def _record(self, recorders: Recorders) -> None:
+    def _record(self, recorders: Recorders, crew: Crew | None = None) -> None:
         step, device = self.blocks[0].now.step, self.setup.device
         if recorders and step > self._history.step and self.between_generations:
-            evaluations = report.ledger_of(self.blocks, device).evaluations
-            self._history.add(step, recorders, report.objectives_of(self.blocks, device), evaluations)
+            with self._own_threads():
+                f = torch.cat([*(map if crew is None else crew.map)(report.objectives_of, self.blocks)])
+            self._history.add(step, recorders, f, report.ledger_of(self.blocks, device).evaluations)
 
     def _blocks_behind(self) -> list[Block]:
         """Those due for the current round: all, unless it was interrupted."""
@@ -197,7 +274,8 @@ class Search:
     def result(self) -> Result:
         if not self.has_begun or self._exhausted_mid_generation():
             self.pending()  # rounds that need no evaluation still belong to the result
-        return report.result_of(self.setup, self.blocks, self._history.stacked(self.setup.device))
+        with self._own_threads():
+            return report.result_of(self.setup, self.blocks, self._history.stacked(self.setup.device))
 
     def _exhausted_mid_generation(self) -> bool:
         limit = self.setup.budget.evaluations

@@ -37,6 +37,7 @@ class Setup:
     archive: int | None = None
     keep_all: bool = False
     stored_parts: int | None = None  # a resumed search splits its generations as it did before
+    threads: int | None = None  # on which blocks advance side by side; None leaves the cores to torch
 
     def __post_init__(self) -> None:
         for name, values in settings.per_run_values(self.algorithm).items():

@@ -17,6 +17,7 @@ from torchmoo.engine.result import LeastViolating, Result
 from torchmoo.engine.search import Search
 from torchmoo.engine.setup import Setup
 from torchmoo.engine.stopping import Budget
+from torchmoo.engine.threads import limited_to, with_threads
 from torchmoo.problem import Problem
 
 Place = tuple[str, str]
@@ -35,11 +36,17 @@ class Cell:
     dtype: torch.dtype
     record: Recorders
 
-    def solve(self, device: Any, after_round: Callable[[Search], None] = lambda search: None) -> Result:
-        """The result, on the CPU."""
-        search = Search.start(self._setup(device))
-        search.run(self.record, after_round)
-        return joined([search.result()])
+    def solve(
+        self,
+        device: Any,
+        after_round: Callable[[Search], None] = lambda search: None,
+        is_due: Callable[[], bool] = lambda: False,
+    ) -> Result:
+        """The result, on the CPU. The other arguments are those of `Search.run`."""
+        search = Search.start(with_threads(self._setup(device)))
+        search.run(self.record, after_round, is_due=is_due)
+        with limited_to(1):
+            return joined([search.result()])
 
     def tasks(self, most_runs: int) -> list[Cell]:
         """The cell in about equal parts for an executor, each with its runs' own settings."""

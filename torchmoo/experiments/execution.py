@@ -28,7 +28,7 @@ def solved_here(cells: Mapping[Place, Cell], device: Any, bar: Progress) -> Outc
 
         outcome: Result | Exception
         try:
-            outcome = cell.solve(device, show)
+            outcome = cell.solve(device, show, lambda: bar.due)
         except Exception as error:
             outcome = error
         yield place, outcome
