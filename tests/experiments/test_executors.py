@@ -183,6 +183,24 @@ def test_a_dask_cluster_that_loses_a_worker_gives_exactly_the_local_result(tmp_p
         assert 0 < stored < 6
         assert victim not in client.run(os.getpid).values()
 
+        # A single search, which loses a worker in the same way once it has a checkpoint.
+        def hang_once_saved():
+            if os.path.exists(f"{trap}.ckpt"):
+                hang_once()
+
+        busy.unlink()
+        Path(trap).touch()
+        client.wait_for_workers(2)
+        workers, killing = set(client.run(os.getpid).values()), helper.submit(kill_midway)
+        saving = {"checkpoint": f"{trap}.ckpt", "checkpoint_every": 0, "executor": client.get_executor()}
+        spread = tm.minimize(constrained(hang_once_saved), RIVALS["uneven"], **OPTIONS, seed=0, **saving)
+        assert killing.result()[0] not in client.run(os.getpid).values()
+        local = expected.result(expected.problems[1], "uneven")
+        torch.testing.assert_close(tensors(spread), tensors(local), rtol=0, atol=0, equal_nan=True)
+
+        words = ["run", "zdt1", "--runs", "2", "--evaluations", "200", "--scheduler", cluster.scheduler_address]
+        assert main(words) == 0
+        assert "2 runs of 200 evaluations" in capsys.readouterr().out
         words = ["compare", "zdt1", "--algorithms", "nsga2", "--runs", "3", "--evaluations", "200"]
         assert main([*words, "--scheduler", cluster.scheduler_address]) == 0
     assert_same(found, expected)

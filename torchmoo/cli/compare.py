@@ -166,7 +166,7 @@ def _compared(args: argparse.Namespace, given: dict[str, Any]) -> Comparison:
         raise ValueError("--plot-kind attainment needs a problem with two objectives")
     if args.indicators:
         given["indicators"] = args.indicators
-    with workers.executor_for(given.pop("workers", 1), given.pop("scheduler", None)) as executor:
+    with workers.executor_for(given.pop("workers", 1), given.pop("scheduler", None), given.get("device")) as executor:
         return compare(problems, rivals, **given, executor=executor, progress=args.progress)
 
 

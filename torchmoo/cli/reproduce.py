@@ -39,7 +39,7 @@ def main(args: argparse.Namespace) -> int:
         note("without --out FOLDER, no runs are kept and no pictures are drawn")
     start = time.perf_counter()
     failures = Failures()
-    with workers.executor_for(count, args.scheduler) as executor:
+    with workers.executor_for(count, args.scheduler, args.device) as executor:
         for paper in papers:
             folder = (
                 None if args.out is None else Path(args.out).expanduser() / (f"{paper}-quick" if args.quick else paper)

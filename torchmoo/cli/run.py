@@ -7,11 +7,12 @@ from collections.abc import Callable
 from torch import Tensor
 
 from torchmoo import Problem, Result, algorithms, minimize
+from torchmoo._support.counts import counted, counted_span
+from torchmoo.cli import workers
 from torchmoo.cli.loading import load_algorithm, load_problem, parse_settings, python_file
 from torchmoo.cli.output import Failures, checked_outputs, note, rescue, save_plot
 from torchmoo.cli.summary import Fronts, check_ref, knee_summary, summary
 from torchmoo.engine.checkpoint import Checkpoint
-from torchmoo.experiments.markup import counted, counted_span
 from torchmoo.experiments.scoring import true_front
 
 
@@ -36,7 +37,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--run-ids", type=int, nargs="+", metavar="ID", help="repeat just these runs of a batch with the same seed")
     add = group.add_argument
     add("--seed", type=int, help="default: a new one, which is printed")
-    add("--device", help="cpu, cuda, cuda:1, ... (default: cuda if there is one)")
     add("--dtype", choices=["float32", "float64"], help="default: the problem's")
 
     add = parser.add_argument_group("output").add_argument
@@ -49,7 +49,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--labels", nargs="+", metavar="NAME", help="the objectives' names in the plot")
     add("--checkpoint", metavar="FILE", help="save the search here, and resume it if the file exists")
     add("--checkpoint-every", type=float, metavar="S", help="seconds between checkpoints (default: 60)")
-    add("--progress", action=argparse.BooleanOptionalAction, help="show a bar (default: in a terminal)")
+    workers.add_options(parser, "1")
 
 
 def number(text: str) -> float:
@@ -79,22 +79,24 @@ def main(args: argparse.Namespace) -> int:
     if args.algorithm or args.set:
         algorithm = load_algorithm(args.algorithm or type(algorithm).__name__, parse_settings("--set", args.set))
     start = time.perf_counter()
-    result = minimize(
-        problem,
-        algorithm,
-        evaluations=args.evaluations,
-        generations=args.generations,
-        seconds=args.seconds,
-        patience=args.patience,
-        archive=args.archive,
-        runs=args.run_ids or (1 if args.runs is None else args.runs),
-        seed=args.seed,
-        device=args.device,
-        dtype=args.dtype,
-        checkpoint=checkpoint,
-        checkpoint_every=60.0 if args.checkpoint_every is None else args.checkpoint_every,
-        progress=args.progress,
-    )
+    with workers.executor_for(1 if args.workers is None else args.workers, args.scheduler, args.device) as executor:
+        result = minimize(
+            problem,
+            algorithm,
+            evaluations=args.evaluations,
+            generations=args.generations,
+            seconds=args.seconds,
+            patience=args.patience,
+            archive=args.archive,
+            runs=args.run_ids or (1 if args.runs is None else args.runs),
+            seed=args.seed,
+            device=args.device,
+            dtype=args.dtype,
+            checkpoint=checkpoint,
+            checkpoint_every=60.0 if args.checkpoint_every is None else args.checkpoint_every,
+            executor=executor,
+            progress=args.progress,
+        )
     seconds = time.perf_counter() - start
 
     # The result is stored first, since all that follows may fail or take long.

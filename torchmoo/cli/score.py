@@ -12,6 +12,7 @@ import torch
 from torch import Tensor
 
 from torchmoo import problems
+from torchmoo._support.counts import counted
 from torchmoo._support.files import csv_text, write_atomically
 from torchmoo.cli import columns
 from torchmoo.cli.loading import parse_settings
@@ -21,7 +22,7 @@ from torchmoo.cli.reading import UnclearHeaderError, read_sheet
 from torchmoo.cli.sheet import Sheet, line_list
 from torchmoo.cli.summary import Fronts, check_ref, grouped, padded_batches, summary, summary_by_group
 from torchmoo.cli.text import SEPARATORS
-from torchmoo.experiments.markup import counted, printable
+from torchmoo.experiments.markup import printable
 from torchmoo.experiments.scoring import FRONT_POINTS
 from torchmoo.indicators.ranking import non_dominated
 

@@ -283,6 +283,14 @@ class Block:
             return new
         return by_run(running, new, old)
 
+    def compacted(self) -> Snapshot:
+        """The snapshot without what its logs no longer need."""
+        now = self.now
+        with own_modes(self.device):
+            return now._replace(
+                logs=self._tracker.compacted(now.logs, lambda: (now.state, self._settled_output(now.state)))
+            )
+
     def output(self) -> Points:
         """The whole points from which the result is made: the algorithm's output, or the archive."""
         if self.now.step == 0:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import hashlib
-import itertools
 import json
 import reprlib
 import warnings
@@ -18,14 +17,15 @@ from torchmoo import algorithms
 from torchmoo._support.files import PathLike, load_tensors, require_layout, save_tensors
 from torchmoo.algorithms import Algorithm, settings
 from torchmoo.algorithms.protocol import Proposal, as_released
-from torchmoo.engine import tracking
+from torchmoo.engine import migrations
 from torchmoo.engine.block import Snapshot, sample_state
 from torchmoo.engine.history import History
 from torchmoo.engine.patience import Stall
 from torchmoo.engine.setup import Setup, checked_dtype
+from torchmoo.engine.snapshots import merged
 from torchmoo.engine.stopping import Budget, Ledger
 from torchmoo.engine.tracking import Keyed, Logs
-from torchmoo.ops.core.trees import branches, map_tensors, named_tensors, regrown
+from torchmoo.ops.core.trees import branches, named_tensors, regrown
 from torchmoo.ops.points import Points
 from torchmoo.problem import Problem, recognition
 from torchmoo.problem.definition import details_of, named_problem
@@ -41,11 +41,9 @@ def save(
     tensors = {"run_ids": torch.tensor(setup.run_ids, dtype=torch.long, device="cpu")}
     recorded = history.stacked()
     tensors |= {f"history.{index}": values for index, values in enumerate(recorded.values())}
-    stored = [_as_stored(snapshot, asked) for snapshot in snapshots]
-    steps: list[int] = []
-    for (step, *_), group in itertools.groupby(stored, _outline):
-        tensors |= named_tensors(f"group.{len(steps)}", _joined(list(group))._asdict() | {"step": None})
-        steps.append(step)
+    groups = merged(snapshots, asked)
+    for index, group in enumerate(groups):
+        tensors |= named_tensors(f"group.{index}", group._asdict() | {"step": None})
     info = {
         "problem": _description(setup.problem),
         "choices": choices,
@@ -58,7 +56,7 @@ def save(
         "archive": setup.archive,
         "keep_all": setup.keep_all,
         "parts": setup.parts,
-        "steps": steps,
+        "steps": [group.step for group in groups],
         "asked": asked,
         "history": {"names": list(recorded), "step": history.step},
     }
@@ -69,31 +67,6 @@ def identity(setup: Setup) -> str:
     """A short digest that tells one search from another."""
     facts = [_description(setup.problem), setup.seed, str(setup.dtype)]
     return hashlib.sha256(json.dumps(facts, sort_keys=True).encode()).hexdigest()[:16]
-
-
-def _as_stored(snapshot: Snapshot, asked: bool) -> Snapshot:
-    """On the host. A proposal that the user has not seen is left out, since proposing again gives the same."""
-    pending = snapshot.pending if asked else None
-    if pending is not None and pending.wanted is None:
-        pending = pending._replace(wanted=torch.ones(pending.x.shape[:2], dtype=torch.bool, device="cpu"))
-    logs = Logs(*((tracking.joined(log),) if log else () for log in snapshot.logs))
-    snapshot = snapshot._replace(pending=pending, repaired=snapshot.repaired if asked else None, logs=logs)
-    return map_tensors(Tensor.cpu, snapshot)
-
-
-def _outline(snapshot: Snapshot) -> tuple[int, ...]:
-    """Equal for snapshots that can be joined."""
-    return snapshot.step, *(part is None for part in snapshot), *map(len, snapshot.logs)
-
-
-def _joined(snapshots: list[Snapshot]) -> Snapshot:
-    """One snapshot of all their runs. Logs differ in length, so the shorter ones get empty slots."""
-    logs = []
-    for same_logs in zip(*(snapshot.logs for snapshot in snapshots), strict=True):
-        longest = max((piece.size for log in same_logs for piece in log), default=0)
-        logs.append([tuple(piece.resized(longest) for piece in log) for log in same_logs])
-    even = (snapshot._replace(logs=Logs(*own)) for snapshot, *own in zip(snapshots, *logs, strict=True))
-    return map_tensors(lambda *parts: torch.cat(parts), *even)
 
 
 def _description(problem: Problem) -> dict[str, Any]:
@@ -114,28 +87,6 @@ def _description(problem: Problem) -> dict[str, Any]:
 
 def _absent_repair(x: Any) -> Any:
     raise ValueError("this search has a repair, which no checkpoint stores; pass problem= to Optimizer.load")
-
-
-def _from_version_1(tensors: dict[str, Tensor], info: dict[str, Any]) -> None:
-    """It has no constraint values, so they are NaN for the points that it holds."""
-    info |= {"archive": None, "keep_all": False, "choices": None}
-    info["problem"] |= Names(integer=tuple(info["problem"]["integer"])).described() | {"repair": False}
-    for name in [name for name in tensors if name.endswith(".given.x") and tensors[name].is_floating_point()]:
-        tensors[name] = torch.nn.functional.pad(tensors[name], (0, info["problem"]["n_con"]), value=torch.nan)
-
-
-def _with_new_parts_of_auto(tensors: dict[str, Tensor], sample: Any) -> dict[str, Tensor]:
-    """The state of version 1's `Auto` had four operators and no scouts, who set out from its population."""
-    tensors = dict(tensors)
-    for state in [name.removesuffix(".leaders") for name in tensors if name.endswith("state.leaders")]:
-        runs = len(tensors[f"{state}.leaders"])
-        for name in (f"{state}.children", f"{state}.survivors"):
-            tensors[name] = torch.nn.functional.pad(tensors[name], (0, sample.children.shape[1] - 4))
-        for field in Points._fields:
-            tensors[f"{state}.scouts.points.{field}"] = tensors[f"{state}.population.{field}"]
-        for name, first in named_tensors(state, sample).items():
-            tensors.setdefault(name, first.cpu().repeat_interleave(runs, dim=0))
-    return tensors
 
 
 def _without_function(saved: dict[str, Any]) -> Problem:
@@ -174,7 +125,7 @@ class Checkpoint:
     def read(path: PathLike) -> Checkpoint:
         tensors, info = load_tensors(path, "checkpoint", VERSION)
         if "keep_all" not in info:
-            _from_version_1(tensors, info)
+            migrations.from_version_1(tensors, info)
         return Checkpoint(path, tensors, info)
 
     def require(self, name: str, saved: Any, given: Any) -> None:
@@ -266,7 +217,7 @@ class Checkpoint:
         """The stored groups of runs, in order, on the host."""
         sample = sample_state(setup)
         if self.info["algorithm"] == "Auto" and "parts" not in self.info:
-            self.tensors.update(_with_new_parts_of_auto(self.tensors, sample))
+            self.tensors.update(migrations.with_new_parts_of_auto(self.tensors, sample))
         for index, step in enumerate(self.info["steps"]):
             group, pending = f"group.{index}", None
             state = sample if step else None

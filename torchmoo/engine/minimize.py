@@ -4,6 +4,7 @@ import math
 import time
 import warnings
 from collections.abc import Callable, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,6 +13,7 @@ import torch
 
 from torchmoo import algorithms
 from torchmoo._support.checks import plain, real_number
+from torchmoo._support.executors import check_executor
 from torchmoo._support.files import PathLike, remove_drafts, writable_path
 from torchmoo._support.progress import Progress
 from torchmoo.algorithms import Algorithm
@@ -23,9 +25,11 @@ from torchmoo.engine.result import Result
 from torchmoo.engine.saving import Saver
 from torchmoo.engine.search import Search
 from torchmoo.engine.setup import Setup, checked_device, checked_dtype, checked_problem, checked_run_ids, checked_seed
+from torchmoo.engine.spreading import Spreading
 from torchmoo.engine.stopping import Budget
 from torchmoo.engine.threads import limited_to, with_threads
 from torchmoo.problem import Problem
+from torchmoo.problem.definition import details_of
 from torchmoo.problem.pointwise import Answer
 
 
@@ -48,6 +52,7 @@ def minimize(
     callback: Callable[[Optimizer], Any] | None = None,
     checkpoint: PathLike | None = None,
     checkpoint_every: float = 60.0,
+    executor: Executor | None = None,
     progress: bool | None = None,
 ) -> Result:
     """Search for the Pareto front of `problem` in many independent runs at once.
@@ -73,6 +78,9 @@ def minimize(
         checkpoint: A file to resume from if it exists, and to save to at intervals, on any error and at the end.
             The calls of a one-point function are kept beside it as they finish.
         checkpoint_every: The interval in seconds.
+        executor: Spreads the runs over the workers of any `concurrent.futures.Executor`, such as a Dask client's
+            `get_executor()`. Each worker reads `device` for itself, and the result is on the CPU. `record` and
+            `callback` are still called here.
         progress: Whether to show a bar. None shows one in a terminal or notebook once the call takes a while.
 
     Returns:
@@ -88,7 +96,11 @@ def minimize(
     if callback is not None and not callable(callback):
         raise TypeError(f"callback must be a function of the optimizer, got {callback!r}")
     path = None if checkpoint is None else writable_path("checkpoint", checkpoint)
-    arguments = problem, algorithm, Budget.given(evaluations, generations), runs, seed, device, dtype
+    check_executor(executor)
+    if executor is not None:
+        _check_spreading(checked_problem(problem), checked_run_ids(runs))
+    own_device = device if executor is None else "cpu"
+    arguments = problem, algorithm, Budget.given(evaluations, generations), runs, seed, own_device, dtype
     options, resumed = (patience, archive, keep_all), path is not None and path.exists()
     if path is not None and resumed:
         search = _resume(path, *arguments, options)
@@ -96,19 +108,23 @@ def minimize(
         search = Search.start(with_threads(Setup.checked(*arguments).with_options(*options)), initial)
     bar = Progress(progress, type(search.setup.algorithm).__name__)
     optimizer = WatchedOptimizer(search)
-    saver = None if path is None else Saver(search, path, interval, resumed)
+    spreading = None if executor is None else Spreading(search, executor, device)
+    remember = None if spreading is None else spreading.remember
+    saver = None if path is None else Saver(search, path, interval, resumed, remember)
+
+    def show() -> None:
+        if bar.due:
+            bar.show(search.share_spent())
 
     def after_point(answer: Answer) -> None:
         if saver is not None:
             saver.after_point(answer)
-        if bar.due:
-            bar.show(search.share_spent())
+        show()
 
     def after_round(search: Search) -> bool:
         if saver is not None:
             saver.after_round()
-        if bar.due:
-            bar.show(search.share_spent())
+        show()
         stopped = callback is not None and search.between_generations and _asks_to_stop(callback(optimizer))
         return stopped or time.monotonic() >= deadline
 
@@ -120,7 +136,10 @@ def minimize(
 
     try:
         with bar:
-            search.run(recorders, after_round, after_point, is_due)
+            if spreading is None:
+                search.run(recorders, after_round, after_point, is_due)
+            else:
+                spreading.run(recorders, after_round, after_point, show, next_stop, callback is not None)
             if search.finished:
                 bar.finish()
     except BaseException as error:
@@ -135,6 +154,20 @@ def minimize(
     for doubt in found:
         warnings.warn(doubt, stacklevel=2)
     return result
+
+
+def _check_spreading(problem: Problem, run_ids: Sequence[int]) -> None:
+    if details_of(problem).executor.value is not None:
+        raise ValueError(
+            "the problem has an executor, which the workers of another cannot use; give either Problem(executor=), "
+            "which spreads evaluations, or minimize(executor=), which spreads runs"
+        )
+    if len(run_ids) == 1:
+        warnings.warn(
+            "an executor spreads runs, so one run keeps only one worker busy; to spread its evaluations, use "
+            "Problem(executor=) with vectorized=False",
+            stacklevel=3,
+        )
 
 
 def _duration(name: str, seconds: Any) -> float:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import torch
 from torch import Tensor
 
+from torchmoo._support.counts import counted, span
 from torchmoo._support.files import PathLike, csv_text, load_tensors, replacing, require_layout, save_tensors
 from torchmoo.engine.columns import data_frame, named_columns
 from torchmoo.engine.front import NO_CONSTRAINTS, Front, minimised, plot_fronts
@@ -210,10 +211,10 @@ class Result:
 
     def __repr__(self) -> str:
         facts = [
-            f"{len(self):,} run{'' if len(self) == 1 else 's'}",
+            counted(len(self), "run"),
             f"{self.x.shape[2]} variables",
             f"{self.f.shape[2]} objectives",
-            f"{_span(self.mask.sum(1))} points and {_span(self.evaluations)} evaluations a run",
+            f"{span(self.mask.sum(1).tolist())} points and {span(self.evaluations.tolist())} evaluations a run",
         ]
         if failures := int(self.failures.sum()):
             facts.append(f"{failures:,} failed evaluations")
@@ -237,8 +238,3 @@ def _check_layout(path: PathLike, tensors: dict[str, Tensor], n_obj: int) -> Non
     }
     for name, (dtype, shape) in layout.items():
         require_layout(path, name, tensors[name], dtype, shape)
-
-
-def _span(counts: Tensor) -> str:
-    least, most = int(counts.min()), int(counts.max())
-    return f"{least:,}" if least == most else f"{least:,} to {most:,}"

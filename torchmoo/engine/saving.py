@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,9 +13,19 @@ from torchmoo.problem.pointwise import Answer, PointEvaluator
 
 
 class Saver:
-    """Saves `search` to `path` every `interval` seconds, and each call of a one-point function as it finishes."""
+    """Saves `search` to `path` every `interval` seconds, and each call of a one-point function as it finishes.
 
-    def __init__(self, search: Search, path: Path, interval: float, resumed: bool) -> None:
+    The calls that an earlier process has saved go to `remember`, or else to the search's own evaluator.
+    """
+
+    def __init__(
+        self,
+        search: Search,
+        path: Path,
+        interval: float,
+        resumed: bool,
+        remember: Callable[[list[Answer]], None] | None = None,
+    ) -> None:
         self._search, self._path, self._interval, self._resumed = search, path, interval, resumed
         self._last_saved, self._has_answers = time.monotonic(), False
         self._answers = None
@@ -22,7 +33,7 @@ class Saver:
             self._answers = AnswerFile(path, checkpoint.identity(search.setup))
             if resumed:
                 earlier = self._answers.read()
-                search.evaluator.remember(earlier)
+                (remember or search.evaluator.remember)(earlier)
                 self._has_answers = bool(earlier)
             else:
                 self._answers.delete()

@@ -36,16 +36,24 @@ class Search:
     """All runs of one problem and algorithm. `run` evaluates their points, or the caller does, by `ask` and `tell`."""
 
     def __init__(self, setup: Setup, groups: Iterable[Snapshot], history: History, asked: bool) -> None:
-        self.setup, self._history, self._asked = setup, history, asked
+        self.setup, self.history, self.asked = setup, history, asked
         self.evaluator, self._repair = evaluator_of(setup.problem, setup.gradient_rounds > 0), repair_of(setup.problem)
         self._found_slow, self._has_own_function = False, threads.has_own_function(setup)
         self._torch_threads = threads.torch_threads_of_a_block(setup)
         memory.keep_freed_memory()
-        with self._own_threads():
-            self.blocks = list(_in_blocks(setup, groups))
+        self.regroup(groups, memory.runs_per_block(setup))
         if isinstance(self.evaluator, PointEvaluator):
             self.evaluator.tolerated = min(setup.algorithm.pop_size, setup.budget.evaluations or math.inf)
-            self.evaluator.remember(answer for block in self.blocks for answer in _given_answers(block))
+            self.evaluator.remember(self.given_answers())
+
+    def regroup(self, groups: Iterable[Snapshot], size: int) -> None:
+        """Go on from these snapshots of all runs, in blocks of at most `size` runs."""
+        with self._own_threads():
+            self.blocks = list(_in_blocks(self.setup, groups, size))
+
+    def given_answers(self) -> Iterator[Answer]:
+        """The points of a warm start that came with all their values."""
+        return (answer for block in self.blocks for answer in _given_answers(block))
 
     @staticmethod
     def start(setup: Setup, initial: Any = None) -> Search:
@@ -66,7 +74,7 @@ class Search:
 
     def save(self, path: PathLike) -> None:
         snapshots = [block.now for block in self.blocks]
-        checkpoint.save(path, self.setup, snapshots, self._history, self._asked, self._choices)
+        checkpoint.save(path, self.setup, snapshots, self.history, self.asked, self._choices)
 
     @cached_property
     def _choices(self) -> dict[str, Any] | None:
@@ -101,40 +109,41 @@ class Search:
         after_round: Callable[[Search], bool | None],
         after_point: Callable[[Answer], None] | None = None,
         is_due: Callable[[], bool] = lambda: True,
+        last_step: float = math.inf,
     ) -> None:
-        """Advance until every run has stopped, or until `after_round` returns True.
+        """Advance until every run has stopped, until `after_round` returns True, or until `last_step`.
 
         `after_round` finds all blocks at rest. To spare threads that wait, it may be left out unless it `is_due`.
         `after_point` hears of each call of a one-point function as it finishes.
         """
         if isinstance(self.evaluator, PointEvaluator):
             self.evaluator.on_answer = after_point
-        self._record(recorders)  # an interrupt may have come between a generation and its record
+        self.record(recorders)  # an interrupt may have come between a generation and its record
         size = min(self.setup.threads or 1, len(self.blocks))
         with SpinGuard() as guard, Crew(size, self._torch_threads or 1) if size > 1 else nullcontext() as crew:
-            while not self.finished:
+            while not self.finished and self._blocks_behind()[0].now.step < last_step:
                 if crew is None:
                     self._run_round()
                     guard.engage_if_crowded()
                 else:
                     guard.engage()
-                    self._run_rounds(crew, lambda: bool(recorders) or is_due())
-                self._record(recorders, crew)
+                    self._run_rounds(crew, lambda: bool(recorders) or is_due(), last_step)
+                self.record(recorders, crew)
                 if after_round(self):
                     return
 
     def _run_round(self) -> None:
         """Block by block, so that each block's rows stay in the cache."""
-        self._asked = False
+        self.asked = False
         for block in self._blocks_behind():
             self._advance(block, self._evaluated(block, self._rows(block)))
 
-    def _run_rounds(self, crew: Crew, must_rest: Callable[[], bool]) -> None:
+    def _run_rounds(self, crew: Crew, must_rest: Callable[[], bool], last_step: float) -> None:
         """One round or more, in which a block waits only for its own values.
 
         The user's code is called here, for one block after another as in `_run_round`. The crew does the rest.
         """
-        self._asked, blocks = False, self._blocks_behind()
+        self.asked, blocks = False, self._blocks_behind()
 
         def proposed(block: Block) -> Tensor | None:
             block.propose()
@@ -152,11 +161,14 @@ class Search:
             return block.finished
 
         is_whole = self._has_own_function and self._repair is None and not self.evaluator.untried
-        is_single = len(blocks) < len(self.blocks) or self.evaluator.untried
+        step = blocks[0].now.step
+        if len(blocks) < len(self.blocks) or self.evaluator.untried:
+            last_step = step + 1
         jobs = {block: crew.submit((lambda _: None) if is_whole else proposed, block) for block in blocks}
         goes_on = True
         while goes_on and not all(map(has_finished, blocks)):
-            goes_on = not (is_single or must_rest())
+            step += 1
+            goes_on = step < last_step and not must_rest()
             for block in blocks:
                 x = jobs[block].result()
                 if is_whole:
@@ -216,12 +228,13 @@ class Search:
             warnings.warn(f"{message}; a smaller pop_size or archive_size would be far faster", stacklevel=2)
         return snapshot
 
-    def _record(self, recorders: Recorders, crew: Crew | None = None) -> None:
+    def record(self, recorders: Recorders, crew: Crew | None = None) -> None:
+        """Add the current generation to the history, if it is complete and not yet there."""
         step, device = self.blocks[0].now.step, self.setup.device
-        if recorders and step > self._history.step and self.between_generations:
+        if recorders and step > self.history.step and self.between_generations:
             with self._own_threads():
                 f = torch.cat([*(map if crew is None else crew.map)(report.objectives_of, self.blocks)])
-            self._history.add(step, recorders, f, report.ledger_of(self.blocks, device).evaluations)
+            self.history.add(step, recorders, f, report.ledger_of(self.blocks, device).evaluations)
 
     def _blocks_behind(self) -> list[Block]:
         """Those due for the current round: all, unless it was interrupted."""
@@ -241,16 +254,16 @@ class Search:
         blocks = self.pending()
         if not blocks:
             raise RuntimeError("the search is done, so there is nothing to ask for; test `done` before calling ask()")
-        self._asked = True
+        self.asked = True
         return torch.cat([block.pending_x().to(self.setup.device) for block in blocks])
 
     def asked_runs(self) -> Tensor:
-        if not self._asked:
+        if not self.asked:
             return torch.empty(0, dtype=torch.long, device=self.setup.device)
         return torch.cat([block.pending_runs().to(self.setup.device) for block in self.pending()])
 
     def tell(self, f: Any, g: Any, jacobian: Any = None) -> None:
-        if not self._asked:
+        if not self.asked:
             raise RuntimeError("tell() needs rows to answer: call ask() first, and tell() once for each ask()")
         if jacobian is not None and not details_of(self.setup.problem).differentiable:
             raise ValueError("tell() was given a jacobian, but the problem was not made with differentiable=True")
@@ -267,7 +280,7 @@ class Search:
             snapshots.append(self._absorbed(block, own))
             start = rows.stop
         # Nothing changes until every block has its next snapshot, so a failed tell can be repeated.
-        self._asked = False
+        self.asked = False
         for block, snapshot in zip(blocks, snapshots, strict=True):
             block.now = snapshot
 
@@ -275,7 +288,7 @@ class Search:
         if not self.has_begun or self._exhausted_mid_generation():
             self.pending()  # rounds that need no evaluation still belong to the result
         with self._own_threads():
-            return report.result_of(self.setup, self.blocks, self._history.stacked(self.setup.device))
+            return report.result_of(self.setup, self.blocks, self.history.stacked(self.setup.device))
 
     def _exhausted_mid_generation(self) -> bool:
         limit = self.setup.budget.evaluations
@@ -293,8 +306,8 @@ def _warn_of_no_gradients(setup: Setup) -> None:
     warnings.warn(f"{name} takes random local steps, because the problem has no gradients; {reason}", stacklevel=4)
 
 
-def _in_blocks(setup: Setup, groups: Iterable[Snapshot]) -> Iterator[Block]:
-    size, done = memory.runs_per_block(setup), 0
+def _in_blocks(setup: Setup, groups: Iterable[Snapshot], size: int) -> Iterator[Block]:
+    done = 0
     for group in groups:
         runs = len(group.ledger.running)
         for start in range(0, runs, size):
@@ -305,7 +318,6 @@ def _in_blocks(setup: Setup, groups: Iterable[Snapshot]) -> Iterator[Block]:
 
 
 def _given_answers(block: Block) -> Iterator[Answer]:
-    """The points of a warm start that came with all their values."""
     given, n_var = block.now.given, block.setup.problem.n_var
     f, known = block.objectives.in_user_signs(given.f), given.valid & ~given.x.isnan().any(2)
     runs = block.run_ids.unsqueeze(1).expand_as(known)

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import torch
-from torch.utils._device import DeviceContext
 
 from torchmoo._support.cores import torch_threads, usable_cores
 from torchmoo.engine import memory
@@ -63,8 +62,8 @@ def _is_from(package: str, code: Any) -> bool:
 
 
 def _is_observed() -> bool:
-    """Whether a mode or a profiler is active, which would miss what other threads do. We name every device."""
+    """Whether a mode or a profiler is active, which would miss what other threads do. A default device is no matter."""
     modes = torch.overrides._get_current_function_mode_stack()  # noqa: SLF001 (torch has no public way to these)
-    if any(not isinstance(mode, DeviceContext) for mode in modes):
+    if any(type(mode).__name__ != "DeviceContext" for mode in modes):
         return True
     return bool(torch._C._len_torch_dispatch_stack() or torch.autograd._profiler_enabled())  # noqa: SLF001

@@ -71,14 +71,24 @@ class Tracker:
         if self._holds:
             held = (*logs.held, Keyed(self._keys(points), whole if self._holds_x else g))
             if len(held) > (_PIECES_WITH_X if self._holds_x else _PIECES):
-                state, output = in_use()
-                used = [output, *filter(self._could_be_evaluated, _points_within(state))]
-                keys = torch.cat([self._keys(each) for each in used], dim=1)
-                held = (Keyed(keys, _looked_up(held, keys)),)
+                held = self._still_held(held, *in_use())
             logs = logs._replace(held=held)
         if self._setup.archive is not None:
             logs = logs._replace(best=_extended(logs.best, points._replace(x=whole), first_front))
         return logs
+
+    def compacted(self, logs: Logs, in_use: Callable[[], Any]) -> Logs:
+        """The logs as short as they can be. `in_use` is as for `noted`."""
+        return Logs(
+            logs.held and self._still_held(logs.held, *in_use()),
+            logs.best and (_merged(logs.best, first_front),),
+            logs.evaluated and (all_evaluated(logs),),
+        )
+
+    def _still_held(self, held: tuple[Keyed, ...], state: Any, output: Points) -> tuple[Keyed, ...]:
+        used = [output, *filter(self._could_be_evaluated, _points_within(state))]
+        keys = torch.cat([self._keys(each) for each in used], dim=1)
+        return (Keyed(keys, _looked_up(held, keys)),)
 
     def with_evaluations(self, logs: Logs, x: Tensor, f: Tensor, g: Tensor, wanted: Tensor | None) -> Logs:
         """The logs with the `wanted (runs, k)` rows of a round, as the user's function saw and answered them."""

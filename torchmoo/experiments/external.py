@@ -11,12 +11,12 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchmoo._support.counts import counted, span
 from torchmoo._support.fronts import padded
 from torchmoo._support.registry import name_key
 from torchmoo.engine.result import Front, LeastViolating, Result
 from torchmoo.experiments import labels
 from torchmoo.experiments.cells import Place
-from torchmoo.experiments.markup import counted, span
 from torchmoo.indicators.inputs import minimised
 from torchmoo.ops.dominance import non_dominated
 from torchmoo.problem import Problem

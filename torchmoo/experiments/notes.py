@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from torchmoo._support.counts import counted, counted_span, span
 from torchmoo.engine.result import Result
 from torchmoo.experiments.cells import Place
 from torchmoo.experiments.external import ExternalResult
-from torchmoo.experiments.markup import counted, counted_span, span
 
 
 def on_searches(results: Mapping[Place, Result], seed: int) -> list[str]:

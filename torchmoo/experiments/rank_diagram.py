@@ -9,8 +9,9 @@ from collections.abc import Sequence
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from torchmoo._support.counts import counted
 from torchmoo.experiments import statistics
-from torchmoo.experiments.markup import counted, printable
+from torchmoo.experiments.markup import printable
 from torchmoo.experiments.table import Table, figure
 from torchmoo.plots import style
 
