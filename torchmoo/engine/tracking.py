@@ -10,6 +10,7 @@ answer depends on when.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -25,6 +26,7 @@ from torchmoo.problem.definition import details_of
 from torchmoo.problem.encoding import Encoding
 
 _PIECES, _PIECES_WITH_X = 32, 4  # that may pile up
+_MANY_ROWS = 1000  # from which a pass over them costs more than a call
 
 
 class Keyed(NamedTuple):
@@ -86,7 +88,8 @@ class Tracker:
         )
 
     def _still_held(self, held: tuple[Keyed, ...], state: Any, output: Points) -> tuple[Keyed, ...]:
-        used = [output, *filter(self._could_be_evaluated, _points_within(state))]
+        kept = filter(self._could_be_evaluated, _points_within(state))
+        used = [output, *(points for points in kept if points is not output)]
         keys = torch.cat([self._keys(each) for each in used], dim=1)
         return (Keyed(keys, _looked_up(held, keys)),)
 
@@ -103,8 +106,10 @@ class Tracker:
 
     def _keys(self, points: Points) -> Tensor:
         """`(runs, n)`, however the points of a run are grouped."""
-        numbers = torch.cat([points.x[..., : self._n_var], points.f, points.violation.unsqueeze(-1)], dim=-1)
-        return row_keys(numbers, self._salts).unsqueeze(-1).flatten(1)
+        parts = [points.x[..., : self._n_var], points.f, points.violation.unsqueeze(-1)]
+        if points.x.device.type == "cpu" and points.violation.numel() >= _MANY_ROWS:
+            return _keys_by_parts(parts, self._salts).unsqueeze(-1).flatten(1)
+        return row_keys(torch.cat(parts, dim=-1), self._salts).unsqueeze(-1).flatten(1)
 
     def whole(self, logs: Logs, points: Points) -> Points:
         """The algorithm's `points`, whole. Where nothing is held of one, its g is NaN."""
@@ -118,6 +123,20 @@ class Tracker:
         return points._replace(x=torch.cat([x, columns], dim=2))
 
 
+def _keys_by_parts(parts: list[Tensor], salt: Tensor) -> Tensor:
+    """`row_keys` of the joined `parts (..., width)` on the CPU, where NumPy needs no wider copy of them."""
+    factors, keys = salt.numpy(), np.zeros(parts[0].shape[:-1], np.int64)
+    for part in parts:
+        words = part.contiguous().numpy().view(np.int32)
+        own, factors = np.split(factors, [words.shape[-1]])
+        if len(own) > 4:
+            keys += np.einsum("...j,j->...", words, own)
+        else:
+            for column in range(len(own)):
+                keys += words[..., column] * own[column : column + 1]
+    return torch.from_numpy(keys)
+
+
 def _points_within(tree: Any) -> list[Points]:
     if isinstance(tree, Points):
         return [tree]
@@ -129,10 +148,30 @@ def _looked_up(log: tuple[Keyed, ...], keys: Tensor) -> Tensor:
     known, columns = joined(log)
     # The row rides in the low bits of its key, so that one plain sort serves.
     low_bits = (1 << known.shape[1].bit_length()) - 1
-    rising = ascending((known & ~low_bits) | torch.arange(known.shape[1], device=known.device))
+    rows = torch.arange(known.shape[1], device=known.device)
+    if known.device.type == "cpu" and known.shape[1] > 8 * keys.shape[1]:
+        rows = _likely_rows(known, keys)
+        known = known.gather(1, rows)
+    rising = ascending((known & ~low_bits) | rows)
     found = rising.gather(1, torch.searchsorted(rising, keys | low_bits).sub_(1).clamp_(min=0))
     missing = (found | low_bits) != (keys | low_bits)
     return take_rows(columns, found & low_bits).masked_fill_(missing.unsqueeze(2), torch.nan)
+
+
+def _likely_rows(known: Tensor, keys: Tensor) -> Tensor:
+    """The rows `(runs, m)` of `known (runs, n)` that begin as one of `keys` does, padded with row 0."""
+    runs, n = known.shape
+    bits = n.bit_length()
+    offsets = (np.arange(runs)[:, None] << bits) + (1 << (bits - 1))  # each run has its own table of beginnings
+    is_sought = np.zeros(runs << bits, bool)
+    is_sought[(keys.numpy() >> (64 - bits)) + offsets] = True
+    places = known.numpy() >> (64 - bits)
+    places += offsets
+    run, row = np.divmod(np.flatnonzero(is_sought.take(places)), n)
+    counts = np.bincount(run, minlength=runs)
+    rows = np.zeros((runs, counts.max() + 1), np.int64)
+    rows[np.arange(rows.shape[1]) < counts[:, None]] = row
+    return torch.from_numpy(rows)
 
 
 def joined(log: tuple[Any, ...]) -> Any:
