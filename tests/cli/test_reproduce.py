@@ -24,6 +24,17 @@ def test_a_quick_reproduction_is_marked_and_resumes(command, monkeypatch):
     assert command(words).out.splitlines()[:-1] == first.out.splitlines()[:-1]
 
 
+@pytest.mark.filterwarnings("ignore")
+def test_a_failing_cell_leaves_a_report_and_an_error(command, monkeypatch):
+    monkeypatch.setattr(lab, "QUICK_RUNS", 2)
+    monkeypatch.setattr(lab.Lab, "budget", lambda *_: 200)
+    monkeypatch.setattr("torchmoo.experiments.papers.nmoga.PROBLEMS", ("ZDT1",))
+    monkeypatch.setattr("torchmoo.algorithms.RandomSearch.propose", lambda *_: 1 / 0)
+    status, out, err = command("reproduce NMOGA --quick --workers 1")
+    assert (status, out.count(QUICK)) == (1, 2)
+    assert "1 cell failed" in err
+
+
 def test_an_unknown_paper(command):
     status, _, err = command("reproduce mopso-ed")
     assert status == 1

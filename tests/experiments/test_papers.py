@@ -1,9 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import torch
 from matplotlib.figure import Figure
 
 import torchmoo as tm
+from torchmoo.experiments.cells import Cell
 from torchmoo.experiments.papers import PAPERS, adrmopso, lab, mopso_eda, mopso_osm
 from torchmoo.experiments.papers.claims import Claim, Judge
 from torchmoo.experiments.papers.lab import Lab, Scores
@@ -40,6 +43,27 @@ def test_every_paper_gives_a_whole_report(paper, monkeypatch):
         assert f"({picture.name}.png)" in markdown
         title, draw = list(picture.panels.items())[-1]
         assert draw(Figure().add_subplot(projection="3d" if title in picture.in_space else None)).has_data()
+
+
+@pytest.mark.parametrize(("paper", "own"), [("nmoga", "NMOGA"), ("mopso-osm", "MOPSOOSM"), ("mocs", "MOCS")])
+@pytest.mark.filterwarnings("ignore")
+def test_failing_cells_cost_only_their_own_figures_and_verdicts(paper, own, monkeypatch):
+    solve, solved = Cell.solve, {}
+
+    def failing(cell, *arguments):
+        if type(cell.algorithm).__name__ == own and solved:
+            raise MemoryError("too large")
+        if repr(cell.problem) not in solved:  # any result will do for the others
+            solved[repr(cell.problem)] = solve(replace(cell, algorithm=tm.algorithms.NSGA2()), *arguments)
+        return solve(cell, *arguments) if cell.record else solved[repr(cell.problem)]
+
+    monkeypatch.setattr(Cell, "solve", failing)
+    tiny = Tiny(quick=True)
+    report = PAPERS[paper](tiny)
+    assert tiny.failed
+    assert "failed" in report.as_text()
+    assert report.claims[0].verdict(report.versions[0]) == "undecidable, since it could not be computed"
+    assert any(cell[:1].isdigit() for grid in report.grids for row in grid.rows for cell in row[1:])
 
 
 def given(samples):

@@ -9,6 +9,7 @@ import torch
 
 from torchmoo._support.checks import did_you_mean
 from torchmoo._support.cores import usable_cores
+from torchmoo._support.counts import counted
 from torchmoo._support.files import write_atomically
 from torchmoo._support.registry import name_key
 from torchmoo.cli import workers
@@ -44,11 +45,14 @@ def main(args: argparse.Namespace) -> int:
             folder = (
                 None if args.out is None else Path(args.out).expanduser() / (f"{paper}-quick" if args.quick else paper)
             )
-            report = None
+            report, lab = None, Lab(args.quick, args.seed, folder, executor, args.device, args.progress)
             with failures.deferred(f"There is no report on {paper}."):
-                report = PAPERS[paper](Lab(args.quick, args.seed, folder, executor, args.device, args.progress))
+                report = PAPERS[paper](lab)
             if report is None:
                 continue
+            with failures.deferred(f"The report on {paper} is incomplete."):
+                if lab.failed:
+                    raise RuntimeError(f"{counted(len(lab.failed), 'cell')} failed, the first being {lab.failed[0]}")
             written = folder is not None and _write(report, folder, failures)
             print(report.as_text(), end="\n\n", flush=True)
             if folder is not None and written:

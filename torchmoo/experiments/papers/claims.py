@@ -65,7 +65,8 @@ class Judge:
         cases, judged = list(cases), {}
         for name in self.versions:
             try:
-                judged[name] = {case: bool(holds(case, name)) for case in cases}
+                with self.scores.judging():
+                    judged[name] = {case: bool(holds(case, name)) for case in cases}
             except Exception as error:  # the other claims and the figures still stand
                 warnings.warn(f"{text!r} could not be judged for {name}: {type(error).__name__}: {error}", stacklevel=2)
                 judged[name] = {}

@@ -1,20 +1,26 @@
 """Running a paper's cells at full or quick size, and scoring them as the papers do."""
 
-from collections.abc import Callable, Iterable, Mapping
+import itertools
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import torch
 from torch import Tensor
 
 from torchmoo import indicators
+from torchmoo._support.executors import describe
 from torchmoo.algorithms import Algorithm
 from torchmoo.engine.result import Result
 from torchmoo.experiments import statistics
 from torchmoo.experiments.cells import Place
 from torchmoo.experiments.comparing import compare
+from torchmoo.experiments.external import ExternalResult
 from torchmoo.problems.benchmark import Benchmark
 
 SPARSE = 500  # points of the true front, as in Deb et al. 2002; the papers do not say how many they took
@@ -50,6 +56,7 @@ class Lab:
     executor: Executor | None = None
     device: Any = None
     progress: bool | None = None
+    failed: list[str] = field(default_factory=list)  # gains the name of each cell that fails
 
     def runs(self, full: int) -> int:
         return QUICK_RUNS if self.quick else full
@@ -69,32 +76,58 @@ class Scores:
     def __init__(self, lab: Lab, problems: Mapping[str, Benchmark], runs: int) -> None:
         self.lab, self.problems, self.runs = lab, dict(problems), lab.runs(runs)
         self.results: dict[Place, Result] = {}
+        self.failed: set[Place] = set()
+        self._is_judging = False
         self._values: dict[tuple[str, str, str], np.ndarray] = {}
 
     def solve(
         self, part: str, algorithms: Mapping[str, Algorithm], problems: Iterable[str] | None = None, **options: Any
     ) -> None:
         """Add cells, which are stored as the comparison `part` of the lab's folder."""
-        lab = self.lab
-        comparison = compare(
-            {name: self.problems[name] for name in problems or self.problems},
-            algorithms,
-            runs=self.runs,
-            seed=lab.seed,
-            out=lab.out and lab.out / part,
-            executor=lab.executor,
-            device=lab.device,
-            progress=lab.progress,
-            **options,
-        )
-        for problem in comparison.problems:
-            self.results |= {(problem, name): comparison.result(problem, name) for name in algorithms}
+        lab, chosen = self.lab, {name: self.problems[name] for name in problems or self.problems}
+        options |= {"out": lab.out and lab.out / part, "executor": lab.executor, "device": lab.device}
+        try:
+            comparison = compare(chosen, algorithms, runs=self.runs, seed=lab.seed, progress=lab.progress, **options)
+        except Exception as error:
+            if not self.results:  # nothing works, so the cause is likely to be the call's
+                raise
+            warnings.warn(f"no cell of the part {part!r} has a result: {describe(error)}", stacklevel=2)
+            comparison = None
+        for place in itertools.product(chosen, algorithms):
+            if comparison is None or place in comparison.failures:
+                self.results[place] = self._failed(place)
+            else:
+                self.results[place] = comparison.result(*place)
+
+    def _failed(self, place: Place) -> Result:
+        """Empty fronts stand in for a cell that has failed, so that the rest of the report can be made."""
+        self.failed.add(place)
+        self.lab.failed.append(f"{place[1]} on {place[0]}")
+        problem = self.problems[place[0]]
+        return ExternalResult.of(torch.full((self.runs, 1, problem.n_obj), torch.nan, device="cpu"), problem.maximize)
+
+    @contextmanager
+    def judging(self) -> Iterator[None]:
+        """Within this context a failed cell raises, since no verdict may rest on it."""
+        self._is_judging = True
+        try:
+            yield
+        finally:
+            self._is_judging = False
+
+    def require(self, problem: str, *algorithms: str) -> None:
+        for algorithm in algorithms:
+            if self._is_judging and (problem, algorithm) in self.failed:
+                raise RuntimeError(f"{algorithm} has no result on {problem}")
 
     def front(self, problem: str, n: int = MEDIUM) -> Tensor:
         return self.problems[problem].pareto_front(min(n, self.lab.dense))
 
     def values(self, problem: str, algorithm: str, measure: str) -> np.ndarray:
-        """`(runs,)`."""
+        """`(runs,)`; NaN for a cell that has failed."""
+        self.require(problem, algorithm)
+        if (problem, algorithm) in self.failed:
+            return np.full(self.runs, np.nan)
         key = problem, algorithm, measure
         if key not in self._values:
             found = _MEASURES[measure](self.results[problem, algorithm], lambda n: self.front(problem, n))

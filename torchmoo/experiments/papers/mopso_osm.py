@@ -149,7 +149,8 @@ def _curves(scores: Scores, problem: str, versions: Mapping[str, Algorithm], bud
         record = {"GD": _SparseGD(scores.front(problem))}
         scores.solve(part, {name: algorithm}, [problem], evaluations=budget, record=record)
         history, taken = scores.results[problem, name].history, slice(_EVERY - 1, None, _EVERY)
-        curves[name] = history["evaluations"][taken], history["GD"][taken]
+        missing = torch.full((_EVERY, scores.runs), torch.nan, device="cpu")  # for a cell that has failed
+        curves[name] = history.get("evaluations", missing)[taken], history.get("GD", missing)[taken]
     return curves
 
 
@@ -166,7 +167,8 @@ def _floor_note(scores: Scores, name: str) -> str:
 
 
 def _winner(scores: Scores, problem: str, version: str, rivals: list[str], measure: str) -> str:
-    return scores.order(problem, [version, *rivals], measure)[0].replace(version, OWN)
+    winner = scores.order(problem, [version, *rivals], measure)[0].replace(version, OWN)
+    return "unknown" if any((problem, name) in scores.failed for name in (version, *rivals)) else winner
 
 
 def _winners_grid(scores: Scores, rivals: list[str]) -> Grid:
@@ -205,6 +207,7 @@ def _claims(scores: Scores, rivals: list[str], curves: Mapping[str, _Curves]) ->
         return growth(version) < min(map(growth, rivals))
 
     def falls(problem: str, version: str) -> bool:
+        scores.require(problem, version)
         quarters = [float(part.mean()) for part in curves[problem][version][1].tensor_split(4)]
         return all(later < earlier for earlier, later in pairwise(quarters))
 

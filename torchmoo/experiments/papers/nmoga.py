@@ -39,8 +39,13 @@ def reproduce(lab: Lab) -> Report:
         for version in VERSIONS
         for rival in rivals
     }
+
+    def mean_coverage(problem: str, version: str, rival: str) -> str:
+        has_failed = scores.failed & {(problem, version), (problem, rival)}
+        return "failed" if has_failed else _share(float(covered[problem, version, rival].mean()))
+
     coverage = [
-        [f"{version} over {rival}", *(_share(float(covered[problem, version, rival].mean())) for problem in PROBLEMS)]
+        [f"{version} over {rival}", *(mean_coverage(problem, version, rival) for problem in PROBLEMS)]
         for version in VERSIONS
         for rival in rivals
     ]
@@ -79,11 +84,11 @@ def _claims(judge: Judge, genetic: list[str], covered: _Coverage) -> list[Claim]
         return [name.removeprefix("real ") for name in judge.scores.order(problem, rivals, "IGD")]
 
     def covers(text: str, quantile: float) -> Claim:
-        return judge.claim(
-            text,
-            PROBLEMS,
-            lambda problem, version: all(covered[problem, version, name].quantile(quantile) == 1 for name in rivals),
-        )
+        def holds(problem: str, version: str) -> bool:
+            judge.scores.require(problem, version, *rivals)
+            return all(covered[problem, version, name].quantile(quantile) == 1 for name in rivals)
+
+        return judge.claim(text, PROBLEMS, holds)
 
     return [
         judge.better("Its front is nearer the true one than all six rivals' (IGD)", PROBLEMS, rivals, "IGD"),

@@ -44,6 +44,8 @@ def _is_scored(scores: Scores, problem: str, algorithm: str, measure: str) -> bo
 def mean_cell(scores: Scores, problem: str, algorithm: str, measure: str) -> str:
     if (problem, algorithm) not in scores.results:
         return ""
+    if (problem, algorithm) in scores.failed:
+        return "failed"
     if not _is_scored(scores, problem, algorithm, measure):
         return "no figure"
     summary = statistics.summarise(scores.values(problem, algorithm, measure), goal(measure))
@@ -68,7 +70,7 @@ def measure_grid(
     best: set[tuple[str, str]] = set()
     if measure not in ("evaluations", "points"):
         for problem in problems:
-            present = [name for name in algorithms if (problem, name) in scores.results]
+            present = [name for name in algorithms if (problem, name) in scores.results.keys() - scores.failed]
             present = [name for name in present if _is_scored(scores, problem, name, measure)]
             keys = {name: scores.standing(problem, name, measure) for name in present}
             best |= {(problem, name) for name in present if keys[name] == min(keys.values())}
