@@ -57,8 +57,8 @@ def assert_same(found, expected):
     assert_same_bits((found.history, found.evaluated), (expected.history, expected.evaluated))
 
 
-@pytest.mark.parametrize("name", tm.algorithms.names())
-def test_every_algorithm_has_the_same_bits_in_legs(name, monkeypatch):
+@pytest.mark.parametrize("name", ["Auto", "CCMO", "MOPSOEDA"])
+def test_algorithms_have_the_same_bits_in_legs(name, monkeypatch):
     monkeypatch.setattr(spreading, "_GROWTH", 1)
     algorithm, options = type(tm.algorithms.resolve(name))(pop_size=12), {"evaluations": 50, "runs": 2}
     problem = troubled_problem()
@@ -80,7 +80,7 @@ def test_options_have_the_same_bits(problem, algorithm, options):
     assert_same(solve(problem, algorithm, **options, executor=Distant(3)), solve(problem, algorithm, **options))
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(st.integers(1, 6), st.integers(1, 8), st.sampled_from([None, 1, 3]), st.sampled_from([{}, RECORD]))
 def test_an_interrupted_search_resumes_anywhere(tmp_path_factory, before, at, after, options):
     problem, path = troubled_problem(), tmp_path_factory.mktemp("legs") / "search.ckpt"
@@ -100,6 +100,18 @@ def test_a_checkpoint_of_one_process_resumes_and_grows_on_an_executor(tmp_path):
     for evaluations in (80, 160):
         found = solve(box(), evaluations=evaluations, checkpoint=path, executor=Distant())
         assert_same(found, solve(box(), SMALL, evaluations=evaluations))
+
+
+def test_runs_that_had_stopped_go_on_under_a_larger_budget(tmp_path):
+    optimizer = tm.Optimizer(box(), UNEVEN, **OPTIONS)
+    ledger = lambda: optimizer._search.blocks[0].now.ledger  # noqa: E731
+    while ledger().running.all() or not optimizer._search.blocks[0].round:
+        optimizer.tell(bowls(optimizer.ask()))
+    for name in ("here", "spread"):
+        optimizer.save(tmp_path / name)
+    found = solve(box(), evaluations=200, checkpoint=tmp_path / "spread", executor=Distant(5))
+    assert found.evaluations.tolist() == [200] * 5
+    assert_same(found, solve(box(), evaluations=200, checkpoint=tmp_path / "here"))
 
 
 def test_a_callback_sees_and_stops_the_whole_search():

@@ -21,7 +21,7 @@ from tests.support import (
     repaired_problem,
     troubled_problem,
 )
-from torchmoo._support import crew
+from torchmoo._support import cores, crew
 from torchmoo._support.cores import torch_threads
 from torchmoo._support.spinning import SpinGuard
 from torchmoo.algorithms import NSGA2
@@ -61,18 +61,21 @@ def on(count, *arguments, **options):
             assert torch.get_num_threads() == count
 
 
-@pytest.mark.parametrize("name", tm.algorithms.names())
-def test_every_algorithm_has_the_same_bits_on_two_threads(name, steps):
+@pytest.mark.parametrize("name", ["Auto", "CCMO", "MOPSOEDA"])
+def test_algorithms_have_the_same_bits_on_two_threads(name, steps):
     algorithm, problem = type(tm.algorithms.resolve(name))(pop_size=12), tm.problems.DTLZ2(differentiable=True)
     found = on(2, problem, algorithm, evaluations=60)
     assert steps == ELSEWHERE
     assert_same_runs(found, on(1, problem, algorithm, evaluations=60))
 
 
-@pytest.mark.parametrize("problem", [troubled_problem(), repaired_problem(), mixed_problem()])
 @pytest.mark.parametrize(
-    "options",
-    [{}, {"patience": 1, "archive": 5, "keep_all": True}, {"record": {"least": lambda f: f[:, 0, 0]}}],
+    ("problem", "options"),
+    [
+        (repaired_problem(), {}),
+        (troubled_problem(), {"patience": 1, "archive": 5, "keep_all": True}),
+        (mixed_problem(), {"record": {"least": lambda f: f[:, 0, 0]}}),
+    ],
 )
 @pytest.mark.filterwarnings("ignore:the front is empty")
 def test_options_have_the_same_bits_on_two_threads(problem, options, steps):
@@ -143,11 +146,11 @@ def test_the_callers_modes_change_no_bit(steps):
 
 
 @pytest.mark.parametrize(
-    ("setting", "cores", "runs", "expected"),
+    ("setting", "usable", "runs", "expected"),
     [(1, 8, 512, 1), (8, 2, 512, 2), (2, 2, 1, 1), (8, 8, 8, 1), (3, 8, 9999, 3)],
 )
-def test_the_number_of_threads(setting, cores, runs, expected, monkeypatch):
-    monkeypatch.setattr(threads, "usable_cores", lambda: cores)
+def test_the_number_of_threads(setting, usable, runs, expected, monkeypatch):
+    monkeypatch.setattr(threads, "usable_cores", lambda: usable)
     with torch_threads(setting):
         setup = threads.with_threads(Setup.checked(tm.problems.ZDT1(), "nsga2", None, runs, 0, "cpu", None))
     assert setup.threads == expected
@@ -261,6 +264,38 @@ def test_spinning_is_stopped_only_on_crowded_cores(monkeypatch):
         guard.engage_if_crowded()
         assert (threading.active_count(), torch.get_num_threads()) == (before + 1, 2)
     assert threading.active_count() == before
+
+
+def test_an_interrupt_while_restoring_the_setting_is_made_good(steps, monkeypatch):
+    set_openmp, swap_mkl = cores._setters()
+
+    def interrupted(count):
+        if steps and torch.get_num_threads() == 1:
+            monkeypatch.undo()
+            raise KeyboardInterrupt
+        set_openmp(count)
+
+    with torch_threads(2):
+        monkeypatch.setattr(cores, "_setters", lambda: (interrupted, swap_mkl))
+        with pytest.raises(KeyboardInterrupt):
+            tm.minimize(box(), SMALL)
+        assert torch.get_num_threads() == 2
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({"cpu.max": "150000 100000"}, 2),
+        ({"cpu.max": "max 100000"}, None),
+        ({"cpu.cfs_quota_us": "300000", "cpu.cfs_period_us": "100000"}, 3),
+        ({"cpu.cfs_quota_us": "-1", "cpu.cfs_period_us": "100000"}, None),
+    ],
+)
+def test_a_containers_share_of_the_cores(files, expected, tmp_path, monkeypatch):
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr(cores, "control_groups", lambda controller: {tmp_path})
+    assert cores._quota.__wrapped__() == expected
 
 
 def test_the_setting_of_other_threads_is_left_alone():

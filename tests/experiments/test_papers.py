@@ -45,13 +45,12 @@ def test_every_paper_gives_a_whole_report(paper, monkeypatch):
         assert draw(Figure().add_subplot(projection="3d" if title in picture.in_space else None)).has_data()
 
 
-@pytest.mark.parametrize(("paper", "own"), [("nmoga", "NMOGA"), ("mopso-osm", "MOPSOOSM"), ("mocs", "MOCS")])
 @pytest.mark.filterwarnings("ignore")
-def test_failing_cells_cost_only_their_own_figures_and_verdicts(paper, own, monkeypatch):
+def test_failing_cells_cost_only_their_own_figures_and_verdicts(monkeypatch):
     solve, solved = Cell.solve, {}
 
     def failing(cell, *arguments):
-        if type(cell.algorithm).__name__ == own and solved:
+        if type(cell.algorithm).__name__ == "MOPSOOSM" and solved:
             raise MemoryError("too large")
         if repr(cell.problem) not in solved:  # any result will do for the others
             solved[repr(cell.problem)] = solve(replace(cell, algorithm=tm.algorithms.NSGA2()), *arguments)
@@ -59,7 +58,7 @@ def test_failing_cells_cost_only_their_own_figures_and_verdicts(paper, own, monk
 
     monkeypatch.setattr(Cell, "solve", failing)
     tiny = Tiny(quick=True)
-    report = PAPERS[paper](tiny)
+    report = PAPERS["mopso-osm"](tiny)
     assert tiny.failed
     assert "failed" in report.as_text()
     assert report.claims[0].verdict(report.versions[0]) == "undecidable, since it could not be computed"

@@ -51,12 +51,26 @@ def torch_threads(count: int) -> Iterator[None]:
     set_openmp, swap_mkl = _setters()
     found_mkl = 0
     try:
-        found_mkl = swap_mkl(count)
         set_openmp(count)
+        found_mkl = swap_mkl(count)
         yield
     finally:
-        set_openmp(found)
         swap_mkl(found_mkl)
+        set_openmp(found)
+
+
+@contextmanager
+def torch_threads_kept() -> Iterator[None]:
+    """For a long call, in which an interrupt may strike just as `torch_threads` is to restore the setting."""
+    found = torch.get_num_threads()
+    try:
+        yield
+    except KeyboardInterrupt:
+        if torch.get_num_threads() != found:
+            set_openmp, swap_mkl = _setters()
+            set_openmp(found)
+            swap_mkl(found)
+        raise
 
 
 @functools.cache
@@ -64,8 +78,12 @@ def _setters() -> tuple[Callable[[int], object], Callable[[int], int]]:
     """OpenMP's setter and MKL's, which returns the setting that it replaces."""
     if "parallel backend: OpenMP" not in torch.__config__.parallel_info():
         return lambda count: None, lambda count: 0  # torch's own pool cannot change its size once it has worked
-    try:
+    with suppress(OSError, AttributeError):  # Windows does not search a library's dependencies
         library = ctypes.PyDLL(torch._C.__file__)  # noqa: SLF001 (a search from here finds the libraries that torch uses)
-        return library.omp_set_num_threads, getattr(library, "MKL_Set_Num_Threads_Local", lambda count: 0)
-    except (OSError, AttributeError):  # Windows does not search a library's dependencies
-        return torch.set_num_threads, lambda count: 0
+        found = torch.get_num_threads()
+        library.omp_set_num_threads(found + 1)
+        is_heeded = torch.get_num_threads() != found  # a process may hold several copies of OpenMP
+        library.omp_set_num_threads(found)
+        if is_heeded:
+            return library.omp_set_num_threads, getattr(library, "MKL_Set_Num_Threads_Local", lambda count: 0)
+    return torch.set_num_threads, lambda count: 0

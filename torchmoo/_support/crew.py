@@ -11,6 +11,8 @@ from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Any, Generic, Self, TypeVar
 
+import torch
+
 from torchmoo._support.cores import torch_threads
 from torchmoo._support.executors import POLL
 
@@ -108,6 +110,8 @@ class Crew:
             _own.crews.remove(self)
             while self._alive():
                 self._join_one(POLL)
+            with torch_threads(torch.get_num_threads()):  # where the setting is shared, the caller's has the last word
+                pass
 
     def _alive(self) -> list[threading.Thread]:
         return [thread for thread in self._threads if thread.is_alive()]

@@ -13,6 +13,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchmoo._support.cores import torch_threads_kept
 from torchmoo._support.crew import Crew
 from torchmoo._support.files import PathLike
 from torchmoo._support.spinning import SpinGuard
@@ -120,7 +121,8 @@ class Search:
             self.evaluator.on_answer = after_point
         self.record(recorders)  # an interrupt may have come between a generation and its record
         size = min(self.setup.threads or 1, len(self.blocks))
-        with SpinGuard() as guard, Crew(size, self._torch_threads or 1) if size > 1 else nullcontext() as crew:
+        working = Crew(size, self._torch_threads or 1) if size > 1 else nullcontext()
+        with torch_threads_kept(), SpinGuard() as guard, working as crew:
             while not self.finished and self._blocks_behind()[0].now.step < last_step:
                 if crew is None:
                     self._run_round()

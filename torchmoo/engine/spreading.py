@@ -135,7 +135,10 @@ class Spreading:
         while not search.finished:
             started, workers = time.monotonic(), self._workers.count()
             self._share_out([block.now for block in search.blocks], workers)
-            going = [block for block in search.blocks if _goes_on(block.now)]
+            going = [block for block in search.blocks if self._goes_on(block.now)]
+            if not going:
+                search.pending()  # under a lowered budget, only rounds without rows may be left
+                return
             first, last = min(block.now.step for block in going), max(block.now.step for block in search.blocks)
             is_level = first == last  # after an interrupt, those behind first catch up
             if is_level:
@@ -179,7 +182,7 @@ class Spreading:
         setup, step = self._search.setup, max(each.step for each in now)
         runs = len(setup.run_ids)
         tasks = workers * math.ceil(runs * memory.bytes_per_run(setup) / (workers * _TASK_BYTES))
-        level = [each if _goes_on(each) else each._replace(step=step) for each in now]
+        level = [each if self._goes_on(each) else each._replace(step=step) for each in now]
         with limited_to(1):
             self._search.regroup(snapshots.merged(level), math.ceil(runs / tasks))
 
@@ -206,6 +209,7 @@ class Spreading:
             self._share_out([each for group in groups for each in group], workers)
             self._search.asked = False
 
-
-def _goes_on(now: Snapshot) -> bool:
-    return bool(now.ledger.running.any())
+    def _goes_on(self, now: Snapshot) -> bool:
+        """Whether any of these runs takes part in this generation, or will in the next under a changed budget."""
+        allowed = self._search.setup.budget.allows(now.ledger, None if now.stall is None else now.stall.generations)
+        return bool((now.ledger.running | allowed).any())

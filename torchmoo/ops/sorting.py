@@ -65,7 +65,9 @@ def _as_ordered_integers(values: np.ndarray) -> np.ndarray:
 
 def ascending(values: Tensor) -> Tensor:
     """The `values (..., n)` in rising order, with NaN last."""
-    return torch.from_numpy(np.sort(values.contiguous().numpy())) if values.device.type == "cpu" else values.sort().values
+    return (
+        torch.from_numpy(np.sort(values.contiguous().numpy())) if values.device.type == "cpu" else values.sort().values
+    )
 
 
 def first_greatest(values: Tensor) -> Tensor:
