@@ -4,16 +4,20 @@ Coordinates are subtracted directly. The usual shortcut through a matrix product
 distance between points far from the origin, and does not give exactly zero for equal points.
 """
 
+import functools
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 import torch
 from torch import Tensor
 
 from torchmoo.ops.core.chunks import chunks
+from torchmoo.ops.numerics import squared_difference
 
-_FEW_COORDINATES = 8  # up to here, one pass a coordinate beats torch's own direct kernel
+# Up to here, a pass for each coordinate beats `torch.cdist`, which on CUDA gives every pair 256 threads.
+_FEW_COORDINATES = 128
 
 
 def distances(a: Tensor, b: Tensor | None = None) -> Tensor:
@@ -43,7 +47,8 @@ def squared_distances(a: Tensor, b: Tensor | None = None) -> Tensor:
     b = a if b is None else b
     if a.shape[-1] > _FEW_COORDINATES:
         return distances(a, b).square_()
-    return fold_differences(a, b, Tensor.square_)
+    rows, columns = (part.unbind(-3) for part in torch.broadcast_tensors(*_crossed(a, b)))
+    return functools.reduce(Tensor.add_, map(squared_difference, rows, columns))
 
 
 def city_block_distances(a: Tensor, b: Tensor | None = None) -> Tensor:
@@ -68,13 +73,17 @@ def fold_differences(
     Returns:
         `(..., a, b)`.
     """
-    rows = a.mT.contiguous().unsqueeze(-1).unbind(-3)
-    columns = b.mT.contiguous().unsqueeze(-2).unbind(-3)
+    rows, columns = (part.unbind(-3) for part in _crossed(a, b))
     total = term(rows[0] - columns[0])
     scratch = torch.empty_like(total)
     for row, column in zip(rows[1:], columns[1:], strict=True):
         total = combine(total, term(torch.sub(row, column, out=scratch)))
     return total
+
+
+def _crossed(a: Tensor, b: Tensor) -> tuple[Tensor, Tensor]:
+    """`(..., d, a, 1)` and `(..., d, 1, b)`, in which each coordinate's values lie together."""
+    return a.mT.contiguous().unsqueeze(-1), b.mT.contiguous().unsqueeze(-2)
 
 
 def nearest(
@@ -107,6 +116,12 @@ def nearest(
 def nearest_index(a: Tensor, b: Tensor | None = None, mask: Tensor | None = None) -> Tensor:
     """Like `nearest`, but the `(..., a)` index in `b` of that point: the first on a tie, and 0 if there is none."""
     return reduce_pairs(a, b, mask, squared_distances, lambda pairs: pairs.argmin(-1))
+
+
+def shortfall(a: Tensor, b: Tensor, mask: Tensor) -> Tensor:
+    """`(..., a)`, the least by which each of `a` must fall to be as good as one of `b` in `mask (..., b)`."""
+    gaps = partial(fold_differences, term=Tensor.relu_, combine=torch.maximum)
+    return reduce_pairs(a, b, mask, gaps, lambda pairs: pairs.amin(-1))
 
 
 def reduce_pairs(
