@@ -8,6 +8,8 @@ from pathlib import Path
 import torch
 
 from torchmoo._support.checks import did_you_mean
+from torchmoo._support.cores import usable_cores
+from torchmoo._support.counts import counted
 from torchmoo._support.files import write_atomically
 from torchmoo._support.registry import name_key
 from torchmoo.cli import workers
@@ -33,21 +35,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> int:
     papers = dict.fromkeys(paper for word in args.papers for paper in _papers(word))
     on_cpu = args.device == "cpu" or (args.device is None and not torch.cuda.is_available())
-    count = args.workers if args.workers is not None else min(workers.usable_cores(), _MOST_WORKERS) if on_cpu else 1
+    count = args.workers if args.workers is not None else min(usable_cores(), _MOST_WORKERS) if on_cpu else 1
     if args.out is None:
         note("without --out FOLDER, no runs are kept and no pictures are drawn")
     start = time.perf_counter()
     failures = Failures()
-    with workers.executor_for(count, args.scheduler) as executor:
+    with workers.executor_for(count, args.scheduler, args.device) as executor:
         for paper in papers:
             folder = (
                 None if args.out is None else Path(args.out).expanduser() / (f"{paper}-quick" if args.quick else paper)
             )
-            report = None
+            report, lab = None, Lab(args.quick, args.seed, folder, executor, args.device, args.progress)
             with failures.deferred(f"There is no report on {paper}."):
-                report = PAPERS[paper](Lab(args.quick, args.seed, folder, executor, args.device, args.progress))
+                report = PAPERS[paper](lab)
             if report is None:
                 continue
+            with failures.deferred(f"The report on {paper} is incomplete."):
+                if lab.failed:
+                    raise RuntimeError(f"{counted(len(lab.failed), 'cell')} failed, the first being {lab.failed[0]}")
             written = folder is not None and _write(report, folder, failures)
             print(report.as_text(), end="\n\n", flush=True)
             if folder is not None and written:

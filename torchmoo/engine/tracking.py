@@ -10,6 +10,7 @@ answer depends on when.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
 import torch
 from torch import Tensor
 
@@ -25,6 +26,7 @@ from torchmoo.problem.definition import details_of
 from torchmoo.problem.encoding import Encoding
 
 _PIECES, _PIECES_WITH_X = 32, 4  # that may pile up
+_MANY_ROWS = 1000  # from which a pass over them costs more than a call
 
 
 class Keyed(NamedTuple):
@@ -71,14 +73,25 @@ class Tracker:
         if self._holds:
             held = (*logs.held, Keyed(self._keys(points), whole if self._holds_x else g))
             if len(held) > (_PIECES_WITH_X if self._holds_x else _PIECES):
-                state, output = in_use()
-                used = [output, *filter(self._could_be_evaluated, _points_within(state))]
-                keys = torch.cat([self._keys(each) for each in used], dim=1)
-                held = (Keyed(keys, _looked_up(held, keys)),)
+                held = self._still_held(held, *in_use())
             logs = logs._replace(held=held)
         if self._setup.archive is not None:
             logs = logs._replace(best=_extended(logs.best, points._replace(x=whole), first_front))
         return logs
+
+    def compacted(self, logs: Logs, in_use: Callable[[], Any]) -> Logs:
+        """The logs as short as they can be. `in_use` is as for `noted`."""
+        return Logs(
+            logs.held and self._still_held(logs.held, *in_use()),
+            logs.best and (_merged(logs.best, first_front),),
+            logs.evaluated and (all_evaluated(logs),),
+        )
+
+    def _still_held(self, held: tuple[Keyed, ...], state: Any, output: Points) -> tuple[Keyed, ...]:
+        kept = filter(self._could_be_evaluated, _points_within(state))
+        used = [output, *(points for points in kept if points is not output)]
+        keys = torch.cat([self._keys(each) for each in used], dim=1)
+        return (Keyed(keys, _looked_up(held, keys)),)
 
     def with_evaluations(self, logs: Logs, x: Tensor, f: Tensor, g: Tensor, wanted: Tensor | None) -> Logs:
         """The logs with the `wanted (runs, k)` rows of a round, as the user's function saw and answered them."""
@@ -93,8 +106,10 @@ class Tracker:
 
     def _keys(self, points: Points) -> Tensor:
         """`(runs, n)`, however the points of a run are grouped."""
-        numbers = torch.cat([points.x[..., : self._n_var], points.f, points.violation.unsqueeze(-1)], dim=-1)
-        return row_keys(numbers, self._salts).unsqueeze(-1).flatten(1)
+        parts = [points.x[..., : self._n_var], points.f, points.violation.unsqueeze(-1)]
+        if points.x.device.type == "cpu" and points.violation.numel() >= _MANY_ROWS:
+            return _keys_by_parts(parts, self._salts).unsqueeze(-1).flatten(1)
+        return row_keys(torch.cat(parts, dim=-1), self._salts).unsqueeze(-1).flatten(1)
 
     def whole(self, logs: Logs, points: Points) -> Points:
         """The algorithm's `points`, whole. Where nothing is held of one, its g is NaN."""
@@ -108,6 +123,20 @@ class Tracker:
         return points._replace(x=torch.cat([x, columns], dim=2))
 
 
+def _keys_by_parts(parts: list[Tensor], salt: Tensor) -> Tensor:
+    """`row_keys` of the joined `parts (..., width)` on the CPU, where NumPy needs no wider copy of them."""
+    factors, keys = salt.numpy(), np.zeros(parts[0].shape[:-1], np.int64)
+    for part in parts:
+        words = part.contiguous().numpy().view(np.int32)
+        own, factors = np.split(factors, [words.shape[-1]])
+        if len(own) > 4:
+            keys += np.einsum("...j,j->...", words, own)
+        else:
+            for column in range(len(own)):
+                keys += words[..., column] * own[column : column + 1]
+    return torch.from_numpy(keys)
+
+
 def _points_within(tree: Any) -> list[Points]:
     if isinstance(tree, Points):
         return [tree]
@@ -119,10 +148,30 @@ def _looked_up(log: tuple[Keyed, ...], keys: Tensor) -> Tensor:
     known, columns = joined(log)
     # The row rides in the low bits of its key, so that one plain sort serves.
     low_bits = (1 << known.shape[1].bit_length()) - 1
-    rising = ascending((known & ~low_bits) | torch.arange(known.shape[1], device=known.device))
+    rows = torch.arange(known.shape[1], device=known.device)
+    if known.device.type == "cpu" and known.shape[1] > 8 * keys.shape[1]:
+        rows = _likely_rows(known, keys)
+        known = known.gather(1, rows)
+    rising = ascending((known & ~low_bits) | rows)
     found = rising.gather(1, torch.searchsorted(rising, keys | low_bits).sub_(1).clamp_(min=0))
     missing = (found | low_bits) != (keys | low_bits)
     return take_rows(columns, found & low_bits).masked_fill_(missing.unsqueeze(2), torch.nan)
+
+
+def _likely_rows(known: Tensor, keys: Tensor) -> Tensor:
+    """The rows `(runs, m)` of `known (runs, n)` that begin as one of `keys` does, padded with row 0."""
+    runs, n = known.shape
+    bits = n.bit_length()
+    offsets = (np.arange(runs)[:, None] << bits) + (1 << (bits - 1))  # each run has its own table of beginnings
+    is_sought = np.zeros(runs << bits, bool)
+    is_sought[(keys.numpy() >> (64 - bits)) + offsets] = True
+    places = known.numpy() >> (64 - bits)
+    places += offsets
+    run, row = np.divmod(np.flatnonzero(is_sought.take(places)), n)
+    counts = np.bincount(run, minlength=runs)
+    rows = np.zeros((runs, counts.max() + 1), np.int64)
+    rows[np.arange(rows.shape[1]) < counts[:, None]] = row
+    return torch.from_numpy(rows)
 
 
 def joined(log: tuple[Any, ...]) -> Any:
