@@ -29,37 +29,45 @@ plugins:
               warn_missing_types: false
 nav:
   - index.md
-  - Guide:
-      - running.md
+  - Guides:
       - stating-problems.md
+      - running.md
+      - choosing.md
       - gradients.md
-      - long-jobs.md
-      - experiments.md
       - tuning.md
       - optuna.md
-      - plots.md
-      - cli.md
+      - comparing.md
+      - long-jobs.md
+      - troubleshooting.md
       - from-pymoo.md
-  - Algorithms:
-      - algorithms/index.md
-      - algorithms/auto.md
-      - algorithms/auto-figures.md
-      - algorithms/mocs.md
-      - algorithms/mopso-osm.md
-      - algorithms/nmoga.md
-      - algorithms/mopso-eda.md
-      - algorithms/adrmopso.md
-      - algorithms/rivals.md
-      - algorithms/more-rivals.md
-      - algorithms/baselines.md
-      - algorithms/many-objective.md
-      - reproduction.md
   - Reference:
       - api.md
+      - Algorithms:
+          - algorithms/index.md
+          - algorithms/auto.md
+          - algorithms/descent.md
+          - algorithms/rivals.md
+          - algorithms/many-objective.md
+          - algorithms/baselines.md
+          - algorithms/mocs.md
+          - algorithms/mopso-osm.md
+          - algorithms/nmoga.md
+          - algorithms/mopso-eda.md
+          - algorithms/adrmopso.md
       - problems.md
       - indicators.md
-      - performance.md
+      - plots.md
+      - experiments.md
+      - cli.md
       - formats.md
-  - Developing:
+  - Figures:
+      - performance.md
+      - algorithms/auto-figures.md
+      - tuning-figures.md
+      - figures.md
+      - algorithms/figures.md
+      - reproduction.md
+  - Contributors:
+      - contributing.md
       - architecture.md
       - extending.md
