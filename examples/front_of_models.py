@@ -1,4 +1,7 @@
-"""Train a whole front of digit classifiers, from accurate to small in norm, and take the one at the knee."""
+"""Train a whole front of digit classifiers, from accurate to small in norm, and take the one at the knee.
+
+python examples/front_of_models.py
+"""
 
 import torch
 from sklearn.datasets import load_digits
@@ -18,8 +21,11 @@ def losses(model):
 
 
 problem = tm.Problem.from_module(network, losses, n_obj=2)
-front = tm.minimize(problem, evaluations=1000, seed=0)[0]
-front.plot().set(xlabel="cross-entropy", ylabel="squared norm")[0].figure.savefig("models.png")
-model = problem.module(front.x[front.knee()])
+front = tm.minimize(problem, evaluations=1000, seed=0, device="cpu")[0]
+knee = front.knee()
+ax = front.plot(labels=["cross-entropy", "squared norm"])
+ax.annotate("the knee", front.f[knee].tolist(), (40, 40), textcoords="offset points", arrowprops={"arrowstyle": "->"})
+ax.figure.savefig("models.png")
+model = problem.module(front.x[knee])
 accuracy = (model(images[test]).argmax(1) == labels[test]).float().mean()
 print(f"Of {len(front)} models, the one at the knee reads {accuracy:.1%} of the held-out digits correctly.")

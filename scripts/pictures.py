@@ -32,6 +32,7 @@ def draw_the_chosen_tube() -> None:
     point, design = front.f[front.knee()].tolist(), front.params[front.knee()]
     text = "the knee: {metal},\n{diameter} mm across, with a wall of {wall:.1f} mm".format(**design)
     plt.annotate(text, point, xytext=(40, 50), textcoords="offset points", arrowprops={"arrowstyle": "->"})
+    plt.annotate(front.params[-1]["metal"], front.f[-1].tolist(), (0, 10), textcoords="offset points", ha="right")
     plt.savefig(IMAGES / "readme.png", dpi=150)
 
 
