@@ -1,3 +1,4 @@
+import re
 from pathlib import Path
 
 import nbformat
@@ -14,4 +15,5 @@ def test_the_quickstart_runs_from_top_to_bottom(tmp_path, monkeypatch):
     assert shown.count("image/png") == 4
     assert "text/html" in shown
     assert not [output.text for output in outputs if "Warning" in output.get("text", "")]
+    assert any(re.search(r"result +passed", output.get("text", "")) for output in outputs)  # of `torchmoo check`
     assert (tmp_path / "torchmoo-quickstart" / "tube.ckpt").exists()
