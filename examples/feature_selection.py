@@ -26,7 +26,7 @@ def validate(params):  # one subset at a time: "use" is a Boolean array (30,)
 problem = tm.Problem.from_space(validate, {"use": tm.Binary(30)}, {"features": "min", "error": "min"})
 
 if __name__ == "__main__":
-    front = tm.minimize(problem, tm.algorithms.Auto(pop_size=20), evaluations=900, seed=0)[0]
+    front = tm.minimize(problem, tm.algorithms.Auto(pop_size=20), evaluations=600, seed=0)[0]
     print("features  validation error  test error  measurements")
     for params, (count, error) in zip(front.params, front.f.tolist(), strict=True):
         use = params["use"]
