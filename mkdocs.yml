@@ -36,6 +36,7 @@ nav:
       - long-jobs.md
       - experiments.md
       - tuning.md
+      - tuning-figures.md
       - optuna.md
       - plots.md
       - cli.md

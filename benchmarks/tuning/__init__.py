@@ -1,1 +1,1 @@
-"""Measurements of the hyperparameter search; docs/tuning.md gives their commands."""
+"""Measurements of the hyperparameter search; docs/tuning-figures.md gives their commands."""

@@ -1,6 +1,5 @@
-"""How long a suggestion takes on one thread: `python -m benchmarks.tuning.latency`."""
+"""How many milliseconds a suggestion takes on one thread: `python -m benchmarks.tuning.latency`."""
 
-import statistics
 import time
 
 import numpy as np
@@ -12,8 +11,9 @@ from benchmarks.machine import describe, markdown
 from torchmoo.integrations.optuna import TorchmooSampler
 from torchmoo.tuning import Choice, Float, Int, Tuner
 
-CASES = ((1, 300), (2, 300), (2, 3000), (3, 300), (3, 3000), (9, 300))  # objectives and finished trials
+CASES = ((1, 300), (2, 300), (3, 300), (9, 300), (2, 3000), (3, 3000))  # objectives and finished trials
 ASKS, BATCH = 20, 64
+REPEATS = 3  # of the same seeded suggestions; each counts with its least time
 KINDS = {
     "x": (5, Float(0, 1), FloatDistribution(0, 1)),
     "n": (3, Int(0, 9), IntDistribution(0, 9)),
@@ -59,36 +59,39 @@ def with_optuna(n_obj: int, trials: int):
     return lambda: study.ask(DISTRIBUTIONS), lambda trial: study.tell(trial, evaluate(trial.params, n_obj))
 
 
-def milliseconds(ask, tell) -> list[str]:
-    """The CPU time of the median suggestion, and of the first, which has to fit the kernels."""
+def seconds_of_asks(ask, tell) -> list[float]:
     times = []
     for _ in range(ASKS):
         start = time.process_time()
         trial = ask()
-        times.append(1000 * (time.process_time() - start))
+        times.append(time.process_time() - start)
         tell(trial)
-    return [f"{statistics.median(times):.0f}", f"{times[0]:.0f}"]
+    return times
+
+
+def milliseconds(make, n_obj: int, trials: int) -> list[str]:
+    """The CPU time of the median suggestion and of the slowest. The first has to fit the kernels."""
+    times = 1000 * np.min([seconds_of_asks(*make(n_obj, trials)) for _ in range(REPEATS)], 0)
+    return [f"{np.median(times):.0f}", f"{times.max():.0f}"]
 
 
 def batch_milliseconds(n_obj: int, trials: int) -> str:
     """The CPU time of `ask_many`, with the fit of the kernels."""
-    tuner = filled_tuner(n_obj, trials)
-    start = time.process_time()
-    tuner.ask_many(BATCH)
-    return f"{1000 * (time.process_time() - start):.0f}"
+    times = []
+    for _ in range(REPEATS):
+        tuner, start = filled_tuner(n_obj, trials), time.process_time()
+        tuner.ask_many(BATCH)
+        times.append(time.process_time() - start)
+    return f"{1000 * min(times):.0f}"
 
 
 def main() -> None:
     torch.set_num_threads(1)
     optuna.logging.set_verbosity(optuna.logging.ERROR)
-    with_tuner(3, 3000)[0]()  # loads what is imported on first use
-    rows = [
-        ["objectives", "trials", "Tuner, ms", "with a fit", f"ask_many({BATCH})", "TorchmooSampler, ms", "with a fit"]
-    ]
+    rows = [["objectives", "trials", "Tuner", "slowest", f"ask_many({BATCH})", "TorchmooSampler", "slowest"]]
     for case in CASES:
-        rows.append(
-            [*case, *milliseconds(*with_tuner(*case)), batch_milliseconds(*case), *milliseconds(*with_optuna(*case))]
-        )
+        tuner, sampler = milliseconds(with_tuner, *case), milliseconds(with_optuna, *case)
+        rows.append([*case, *tuner, batch_milliseconds(*case), *sampler])
     print(f"{markdown(rows)}\n\n{describe(packages=['optuna'])}")
 
 

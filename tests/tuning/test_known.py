@@ -51,12 +51,12 @@ def test_a_region_too_small_to_hit_by_chance_is_found(limit):
 
 def test_the_allowed_points_are_used_up_and_then_repeated():
     def scattered(params):
-        return {"rest": params["n"] * 7 % 23}
+        return {"rest": params["n"] * 37 % 101}
 
-    tuner = Tuner({"n": Int(1, 260)}, {"loss": "min"}, seed=0, known=scattered, constraints=["rest"])
+    tuner = Tuner({"n": Int(1, 1200)}, {"loss": "min"}, seed=0, known=scattered, constraints=["rest"])
     tuner.run(lambda params: {"loss": params["n"]}, 13)
     tried = [trial.params["n"] for trial in tuner.trials]
-    assert sorted(tried[:11]) == sorted(set(tried)) == list(range(23, 260, 23))
+    assert sorted(tried[:11]) == sorted(set(tried)) == list(range(101, 1200, 101))
 
 
 def test_everything_may_be_known_and_nan_rules_a_point_out():

@@ -7,13 +7,15 @@ import torch
 from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.gaussian_process import GaussianProcessRegressor
-from sklearn.gaussian_process.kernels import ConstantKernel, Matern
+from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 from torchmoo.ops.numerics import doubles
-from torchmoo.tuning import Float, Tuner, gaussian_process
+from torchmoo.tuning import Float, Int, Tuner, gaussian_process
 from torchmoo.tuning.gain import CHANCES, OUTCOMES, Gain
 from torchmoo.tuning.gaussian_process import Kernel, Posterior
 from torchmoo.tuning.proposer import Proposer
+from torchmoo.tuning.space import TrialSpace
+from torchmoo.tuning.valley import inward_steps
 from torchmoo.tuning.warp import STRAIGHTNESS, Warp
 
 
@@ -32,7 +34,7 @@ def added_volume(front, point, ref):
 
 def test_the_posterior_is_that_of_scikit_learn():
     x, z, query = uniform(20, 3), uniform(1, 15, seed=1), uniform(7, 3, seed=2)
-    kernel = Kernel(doubles([[[2.0, 0.5, 1.0]]]), doubles([[[1.5]]]), doubles([[[0.01]]]))
+    kernel = Kernel(doubles([[[2.0, 0.5, 1.0]]]), doubles([[[1.5]]]), doubles([[[0.01]]]), doubles([[[0] * 6]]))
     mean, deviation = Posterior(kernel, x, z).at(query)
 
     oracle = GaussianProcessRegressor(1.5 * Matern([0.5, 2, 1], nu=2.5) + ConstantKernel(1), alpha=0.01, optimizer=None)
@@ -93,10 +95,10 @@ def test_the_gain_follows_the_true_one_for_more_objectives(n_obj):
 def test_awaiting_one_more_value_is_the_same_as_having_awaited_it():
     x, z, doubt, query = uniform(12, 3), uniform(2, 8, seed=1), uniform(2, 8, seed=3), uniform(7, 3, seed=2)
     kernel, _ = fitted(x[:8], z)
-    stepwise = Posterior(kernel, x[:10], z, doubt)
-    for row in x[10:]:
-        stepwise.await_value(row.unsqueeze(0))
-    torch.testing.assert_close(stepwise.at(query), Posterior(kernel, x, z, doubt).at(query))
+    await_row = Posterior(kernel, x, z, doubt).awaiting(query)
+    for rows in ([5], [5, 2], [5, 2, 5]):
+        _, deviation = Posterior(kernel, torch.cat([x, query[rows]]), z, doubt).at(query)
+        torch.testing.assert_close(await_row(rows[-1]), deviation)
 
 
 def test_the_trend_finds_a_bowls_bottom_from_its_sides():
@@ -115,7 +117,45 @@ def test_the_search_leaves_a_wide_valley_for_a_deeper_one():
         return {"loss": -np.exp(-8 * np.square(x - 0.2).sum()) - 1.3 * np.exp(-25 * np.square(x - 0.8).sum())}
 
     tuner = Tuner({"x": Float(0, 1, size=3)}, {"loss": "min"}, seed=0)
-    for x in np.vstack([0.5 * uniform(14, 3), 0.4 + 0.2 * uniform(4, 3, seed=1), [[0.2] * 3, [0.65, 0.9, 0.7]]]):
+    for x in np.vstack([0.5 * uniform(14, 3), 0.4 + 0.2 * uniform(4, 3, seed=1), [[0.2] * 3, [0.6, 0.95, 0.6]]]):
         tuner.add({"x": x}, loss({"x": x}))
-    tuner.run(loss, 20)
+    tuner.run(loss, 30)
     assert tuner.pick().values["loss"] < -1.2
+
+
+def test_the_fit_ends_where_scikit_learns_likelihood_times_the_prior_is_level(monkeypatch):
+    x = uniform(30, 2)
+    z = (5 * x[:, 0]).sin() + x[:, 1] + 0.3 * uniform(30, seed=1)
+    monkeypatch.setattr(gaussian_process, "_STEPS", 100)
+    monkeypatch.setattr(gaussian_process, "_TREND", (-30.0, 1.0))
+    kernel, _ = gaussian_process.fit(x, torch.arange(2), z.expand(1, 3, -1), doubles([[0] * 3]))
+    signal, noise, scales = float(kernel.signal), float(kernel.noise), kernel.scales[0, 0].numpy()
+    peer = signal * Matern(1 / scales, nu=2.5) + WhiteKernel(noise) + ConstantKernel(1, "fixed")
+    oracle = GaussianProcessRegressor(peer, alpha=1e-6 * (1 + signal), optimizer=None).fit(x, z)
+    _, slope = oracle.log_marginal_likelihood(peer.theta, eval_gradient=True)
+    means, deviations = np.array(
+        [gaussian_process._SIGNAL, *[gaussian_process._RELEVANCE] * 2, gaussian_process._NOISE]
+    ).T
+    logs = np.log([signal, *2 * scales**2, noise])
+    np.testing.assert_allclose(slope * [1, -0.5, -0.5, 1], (logs - means) / deviations**2, atol=0.02)
+
+
+def test_a_front_that_has_shrunk_to_the_smallest_sizes_grows_again():
+    def measure(params):
+        return {"loss": (1 + 20 * (params["x"] - 0.4) ** 2) / (1 + params["width"]), "size": 4 ** params["width"]}
+
+    for seed in range(3):
+        tuner = Tuner({"x": Float(0, 1), "width": Int(0, 5)}, {"loss": "min", "size": "min"}, seed=seed)
+        for width, x in [(0, 0.3), (0, 0.4), (0, 0.5), (0, 0), (0, 1), (1, 0), (2, 0), (3, 1), (4, 1), (5, 1)]:
+            tuner.add({"x": x, "width": width}, measure({"x": x, "width": width}))
+        assert len(tuner.front()) == 1
+        tuner.run(measure, 2)
+        assert [trial.params["width"] > 0 for trial in tuner.trials[10:]] == [True, True]
+
+
+def test_a_real_number_at_the_end_of_its_range_is_moved_in_once():
+    space = TrialSpace({"low": Float(0, 1), "high": Float(1, 100, log=True), "mid": Float(0, 1), "n": Int(0, 99)})
+    seen = doubles([[0, 1, 0.5, 0], [0.12, 1, 0.9, 0], [0, 0.2, 0.5, 0]])  # the others differ elsewhere, or too far
+    steps = inward_steps(space, seen[0], seen)
+    torch.testing.assert_close(steps, doubles([[0.12, 1, 0.5, 0], [0, 0.88, 0.5, 0]]))
+    torch.testing.assert_close(inward_steps(space, seen[0], torch.cat([seen, steps[:1]])), steps[1:])

@@ -137,14 +137,14 @@ def verdicts(steps, count=5):
     return heard
 
 
-def test_trials_are_stopped_between_a_twentieth_and_a_half_of_the_way_once_four_are_complete():
-    assert verdicts(range(1, 101)) == [[], [], [], [], [8]]
-    assert verdicts([500, 1000])[-1] == [500]
-    assert verdicts([600, 1000])[-1] == verdicts([1])[-1] == []
+def test_trials_are_stopped_between_a_twentieth_and_two_thirds_of_the_way_once_three_are_complete():
+    assert verdicts(range(1, 101)) == [[], [], [], [8], [8]]
+    assert verdicts([660, 1000])[-1] == [660]
+    assert verdicts([670, 1000])[-1] == verdicts([1])[-1] == []
 
 
 def test_after_many_stops_one_trial_goes_on():
-    assert verdicts([1, 2], 13)[4:] == [[1]] * 7 + [[]] + [[1]]
+    assert verdicts([1, 2], 12)[3:] == [[1]] * 7 + [[]] + [[1]]
 
 
 def test_a_batch_is_stopped_only_as_a_whole():

@@ -14,10 +14,10 @@ from torchmoo.tuning.observations import bounded, goal_row
 from torchmoo.tuning.space import TrialSpace
 from torchmoo.tuning.trial import Entry, Trial, entry_of
 
-_EARLIEST, _LATEST = 20, 2  # trials are stopped from a twentieth to a half of the way
-_FEWEST, _EXAMPLES = 4, 48  # complete trials that a forecast rests on
+_EARLIEST, _LATEST = 20, 1.5  # trials are stopped from a twentieth to two thirds of the way
+_FEWEST, _EXAMPLES = 3, 48  # complete trials that a forecast rests on
 _LEAST_AGREEMENT = 0.1
-_LEAST_CHANCE = 0.25
+_LEAST_CHANCE = 0.5
 _MARGIN = 0.1  # in standard deviations; a smaller gain is not worth the training
 _DROUGHT = 3  # whole trainings, which stopped trials may add up to since the last complete one
 _SAMPLES = 128
@@ -26,7 +26,7 @@ _TIE = 1e-6  # in standard deviations
 
 def note_report(entry: Entry, step: int, values: dict[str, Any]) -> None:
     """Add a report to a trial's curve. One that is not later than the last means that training has begun again."""
-    if step <= next(reversed(entry.reports), 0):
+    if step <= entry.last_step:
         entry.reports = {earlier: told for earlier, told in entry.reports.items() if earlier < step}
         entry.marks = {rung: earlier for rung, earlier in entry.marks.items() if earlier < step}
     entry.reports[step] = values
@@ -129,7 +129,7 @@ def _at(trial: Trial, rung: int) -> dict[str, Any]:
 
 
 def _last_step(trial: Trial) -> int:
-    return next(reversed(entry_of(trial).reports))
+    return entry_of(trial).last_step
 
 
 def _is_matched(f: Tensor, violation: Tensor, rivals: Tensor, their_violation: Tensor) -> Tensor:

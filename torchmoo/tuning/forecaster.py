@@ -1,6 +1,8 @@
 """What a point would score, and whether it would fail."""
 
 import math
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
 
 import torch
 from torch import Tensor
@@ -19,34 +21,53 @@ _FITTED = 88  # the most trials that a kernel is fitted to
 _AWAITED = 128  # the most running trials that count
 _CERTAIN, _FAR = 1e-9, 1e3  # the deviation of a known value, and the furthest that one lies from the mean
 _GROWTH = 1.04  # kernels are fitted again when the trials have grown by this factor
+_T = TypeVar("_T")
 
 
 class Fits:
-    """Remembers the latest kernel of each purpose. It saves time and never changes an answer."""
+    """Remembers the latest kernel or choice of trials for each purpose. It saves time and never changes an answer."""
 
     def __init__(self) -> None:
-        self._latest: dict[str, tuple[tuple[Tensor, ...], tuple[Kernel, Tensor]]] = {}
+        self._latest: dict[Hashable, tuple[tuple[Tensor, ...], Any]] = {}
+
+    def _remembered(self, purpose: Hashable, data: tuple[Tensor, ...], compute: Callable[[], _T]) -> _T:
+        latest = self._latest.get(purpose)
+        if latest is None or not all(map(torch.equal, latest[0], data)):
+            latest = self._latest[purpose] = data, compute()
+        return latest[1]
 
     def of(
         self, purpose: str, x: Tensor, owner: Tensor, y: Tensor, doubt: Tensor | None = None
     ) -> tuple[Kernel, Tensor]:
         """The kernel and the warp's straightness `(outputs, 1)` for `y (outputs, n)` at `x (n, n_features)`."""
-        doubt = torch.zeros_like(y) if doubt is None else doubt
-        data, latest = (x, owner, y, doubt), self._latest.get(purpose)
-        if latest is None or not all(map(torch.equal, latest[0], data)):
-            options = doubles(STRAIGHTNESS)
-            warps = Warp.standardising(y, options.expand(len(y), -1))
-            z = warps.forward(y)
-            doubts = (warps.forward(y + doubt) - z).square_()
-            kernel, chosen = gaussian_process.fit(x, owner, z, warps.log_slope(y), doubts)
-            latest = self._latest[purpose] = data, (kernel, options[chosen, None])
-        return latest[1]
+        data = x, owner, y, torch.zeros_like(y) if doubt is None else doubt
+        return self._remembered(purpose, data, lambda: _fitted(*data))
+
+    def informative(self, purpose: str, observed: Observations, count: int, most: int) -> Tensor:
+        """The indices of at most `most` of the first `count` trials: half the best, half spread over the rest."""
+        if count <= most:
+            return evenly(count, count)
+
+        def chosen() -> Tensor:
+            best = observed.best((most + 1) // 2, among=count)
+            rest = torch.ones(count, dtype=torch.bool, device="cpu").index_fill_(0, best, False).nonzero()[:, 0]
+            return torch.cat([best, rest[evenly(len(rest), most // 2)]])
+
+        return self._remembered(("trials", purpose), (observed.f[:count], observed.g[:count], doubles(most)), chosen)
+
+
+def _fitted(x: Tensor, owner: Tensor, y: Tensor, doubt: Tensor) -> tuple[Kernel, Tensor]:
+    options = doubles(STRAIGHTNESS)
+    warps = Warp.standardising(y, options.expand(len(y), -1))
+    z = warps.forward(y)
+    kernel, chosen = gaussian_process.fit(x, owner, z, warps.log_slope(y), (warps.forward(y + doubt) - z).square_())
+    return kernel, options[chosen, None]
 
 
 class Forecaster:
     """The outputs, which are the objectives and then the constraints, each in warped units.
 
-    A known output is computed, and every other has a Gaussian process.
+    A known output is computed, and every other has a Gaussian process. `size` scales how many trials those rest on.
 
     Attributes:
         z: `(outputs, n)`, those of the observations.
@@ -54,32 +75,43 @@ class Forecaster:
         relevance: `(n_features,)`, the inverse squared length scales of the first output.
     """
 
-    def __init__(self, region: Region, observed: Observations, fits: Fits, *, every_trial: bool = False) -> None:
+    def __init__(
+        self, region: Region, observed: Observations, fits: Fits, *, every_trial: bool = False, size: float = 1.0
+    ) -> None:
         self._space, self._known = space, known = region.space, region.known
         y, doubt, count = torch.cat([observed.f, observed.g], 1).T, observed.doubt.T, len(observed.x)
         if known is not None:
             known.table(observed.x[:1])  # shows which outputs it has
         self._learned = learned = [row for row in range(len(y)) if known is None or not known.columns[row]]
-        share = min(1.0, (2 / max(len(learned), 1)) ** 0.4)  # so that many outputs take little longer than two
+        share = size * min(1.0, (2 / max(len(learned), 1)) ** 0.5)  # so that many outputs take little longer than two
 
         self.awaited, self.relevance = observed.awaited[-_AWAITED:], doubles([1] * len(space.feature_owner))
         straightness = y.new_zeros(len(y), 1) if known is None else _most_normal(y)
         if learned:
-            rows = _informative(observed, count if every_trial else _last_milestone(count), round(share * _FITTED))
+            fitted = count if every_trial else _last_milestone(count)
+            rows = fits.informative("fit", observed, fitted, round(share * _FITTED))
             x, owner = space.features(observed.x[rows]), space.feature_owner
             kernel, straightness[learned] = fits.of("values", x, owner, y[learned][:, rows], doubt[learned][:, rows])
             self.relevance = kernel.scales[0, 0].square() if learned[0] == 0 else self.relevance
         self.warp = Warp.standardising(y, straightness)
         self.z = self.warp.forward(y)[:, 0]
         if learned:
-            rows = _informative(observed, count, round(share * _RESTED_ON))
+            rows = fits.informative("posterior", observed, count, round(share * _RESTED_ON))
             x = space.features(torch.cat([observed.x[rows], self.awaited]))
             variance = (self.warp.forward(y + doubt)[:, 0] - self.z).square_()
             self._posterior = Posterior(kernel, x, self.z[learned][:, rows], variance[learned][:, rows])
 
-    def await_trial(self, point: Tensor) -> None:
-        if self._learned:
-            self._posterior.await_value(self._space.features(point.unsqueeze(0)))
+    def awaiting(self, points: Tensor) -> Callable[[int], Tensor]:
+        """A function that counts one more of `points (n, n_var)` as running, and gives the deviations at all."""
+        await_row = self._posterior.awaiting(self._space.features(points)) if self._learned else None
+
+        def await_point(index: int) -> Tensor:
+            deviation = points.new_full((len(self.z), len(points)), _CERTAIN)
+            if await_row is not None:
+                deviation[self._learned] = await_row(index)
+            return deviation
+
+        return await_point
 
     def at(self, points: Tensor) -> tuple[Tensor, Tensor]:
         """The mean and the standard deviation `(outputs, n)` at `points (n, n_var)`."""
@@ -103,16 +135,16 @@ class Risk:
     """Where trials fail, from a regression on 1 for the failed ones and 0 for the complete ones."""
 
     def __init__(self, space: TrialSpace, observed: Observations, fits: Fits) -> None:
-        def sample(complete: int, failed: int, most: int) -> tuple[Tensor, Tensor]:
+        def sample(purpose: str, complete: int, failed: int, most: int) -> tuple[Tensor, Tensor]:
             share = min(1.0, most / (complete + failed))
-            good = observed.x[_informative(observed, complete, math.ceil(share * complete))]
-            bad = observed.failed[_evenly(failed, math.ceil(share * failed))]
+            good = observed.x[fits.informative(purpose, observed, complete, math.ceil(share * complete))]
+            bad = observed.failed[evenly(failed, math.ceil(share * failed))]
             return space.features(torch.cat([good, bad])), doubles([[0] * len(good) + [1] * len(bad)])
 
         counts = len(observed.x), len(observed.failed)
-        x, y = sample(_last_milestone(counts[0]), _last_milestone(counts[1]), _FITTED)
+        x, y = sample("risk's fit", _last_milestone(counts[0]), _last_milestone(counts[1]), _FITTED)
         kernel, _ = fits.of("failures", x, space.feature_owner, y)
-        x, y = sample(*counts, _RESTED_ON)
+        x, y = sample("risk's posterior", *counts, _RESTED_ON)
         spread, centre = torch.std_mean(y, correction=0)
         self._posterior = Posterior(kernel, x, (y - centre) / spread)
         self._halfway, self._noise = (0.5 - centre) / spread, kernel.noise[:, 0]
@@ -131,14 +163,6 @@ def _last_milestone(count: int) -> int:
     return milestone
 
 
-def _evenly(count: int, wanted: int) -> Tensor:
+def evenly(count: int, wanted: int) -> Tensor:
+    """`wanted` indices, spread evenly over `count`."""
     return torch.arange(wanted, device="cpu") * count // max(wanted, 1)
-
-
-def _informative(observed: Observations, count: int, most: int) -> Tensor:
-    """The indices of at most `most` of the first `count` rows of `x`: half the best, half spread over the rest."""
-    if count <= most:
-        return _evenly(count, count)
-    best = observed.best((most + 1) // 2, among=count)
-    rest = torch.ones(count, dtype=torch.bool, device="cpu").index_fill_(0, best, False).nonzero()[:, 0]
-    return torch.cat([best, rest[_evenly(len(rest), most // 2)]])

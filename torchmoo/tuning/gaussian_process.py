@@ -1,12 +1,13 @@
 """Gaussian process regression with a Matérn 5/2 kernel and a quadratic trend, for several outputs at once."""
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 from torch.linalg import cholesky, solve_triangular
-from torch.nn.functional import pad
+from torch.nn.functional import one_hot, pad
 
 from torchmoo.ops.numerics import doubles
 
@@ -36,22 +37,27 @@ class Kernel(NamedTuple):
     scales: Tensor
     signal: Tensor
     noise: Tensor
-    trend: Tensor | None = None
+    trend: Tensor
 
     def between(self, a: Tensor, b: Tensor) -> Tensor:
         """The covariances `(outputs, n, m)` of features `a (n, n_features)` and `b (m, n_features)`."""
         local = matern(a * self.scales, b * self.scales)[0].mul_(self.signal).add_(_LEVEL_VARIANCE)
-        return local if self.trend is None else local.add_((_bowls(a) * self.trend) @ _bowls(b).T)
+        return local.baddbmm_(_bowls(a) * self.trend, _bowls(b).T.expand(len(local), -1, -1))
 
     def variance(self, x: Tensor) -> Tensor:
         """`(outputs, n)` at features `x (n, n_features)`."""
-        local = self.signal[:, 0] + _LEVEL_VARIANCE
-        return local if self.trend is None else local + (_bowls(x).square() * self.trend).sum(2)
+        return self.signal[:, 0] + _LEVEL_VARIANCE + self.trend[:, 0] @ _bowls(x).square_().T
 
-    def factor(self, covariance: Tensor, doubt: Tensor | float = 0.0) -> Tensor:
-        """The Cholesky factor of `covariance (outputs, n, n)`, which gains the noise and `doubt (outputs, n)`."""
-        covariance.diagonal(dim1=1, dim2=2).add_(self.noise[:, 0] + _JITTER * (1 + self.signal[:, 0]) + doubt)
-        return cholesky(covariance)
+
+def _scatter(signal: Tensor, noise: Tensor) -> Tensor:
+    """The variance of a measurement about the true value."""
+    return torch.add(noise + _JITTER, signal, alpha=_JITTER)
+
+
+def _factor(covariance: Tensor, scatter: Tensor) -> Tensor:
+    """The Cholesky factor of `covariance (outputs, n, n)`, whose diagonal first gains `scatter (outputs, n)`."""
+    covariance.diagonal(dim1=1, dim2=2).add_(scatter)
+    return cholesky(covariance)
 
 
 def _bowls(x: Tensor) -> Tensor:
@@ -62,12 +68,12 @@ def _bowls(x: Tensor) -> Tensor:
 
 def matern(a: Tensor, b: Tensor) -> tuple[Tensor, Tensor]:
     """Correlations `(outputs, n, m)` of scaled features, and -6/5 of their derivative by the squared distance."""
-    squares = a.square().sum(2).unsqueeze(2) + b.square().sum(2).unsqueeze(1)
-    squares = squares.baddbmm_(a, b.mT, beta=5, alpha=-10).clamp_(min=0)
-    distance = squares.sqrt()
-    decay = distance.neg().exp_()
+    squares = a.square().sum(2, keepdim=True) + b.square().sum(2).unsqueeze(1)
+    squares = squares.baddbmm_(a, b.mT, beta=5, alpha=-10).clamp_(min=1e-300)
+    distance = squares.rsqrt().mul_(squares)  # faster than a square root
+    decay = distance.mul(-1 / math.log(2)).exp2_()
     slope = distance.add_(1).mul_(decay)
-    return torch.addcmul(slope, squares, decay, value=1 / 3), slope
+    return torch.addcmul(slope, squares, decay, value=1 / 3, out=squares), slope
 
 
 def fit(
@@ -89,48 +95,46 @@ def fit(
     n_var, n_features = len(sizes), len(owner)
     is_object = (sizes[owner] > 1).double()
     has_trend = (1 - is_object).repeat(2) / n_var
-    # The settings: a relevance for each parameter, a factor for each feature, the signal, the noise and the trend.
+    # What is fitted: a relevance for each parameter, a factor for each feature, the signal, the noise and the trend.
     relevance = (_RELEVANCE[0] - math.log(n_var), _RELEVANCE[1])
     mean, deviation = doubles([relevance] * n_var + [_OBJECT] * n_features + [_SIGNAL, _NOISE, _TREND]).T
-
-    def kernel_at(logs: Tensor) -> Kernel:
-        signal, noise, trend = logs[:, -3:, None, None].exp().unbind(1)
-        relevances = logs[:, owner] + logs[:, n_var:-3] * is_object
-        return Kernel(relevances.mul_(0.5).exp_().unsqueeze(1), signal, noise, trend * has_trend)
+    # Their logarithms times this give those of each feature's scale and of the three variances.
+    mixing = torch.block_diag(torch.cat([one_hot(owner).T, is_object.diag()]) / 2, x.new_ones(3).diag())
+    precision, parts = deviation**-2, [n_features, 1, 1, 1]
 
     bowls = (_bowls(x) * has_trend) @ _bowls(x).T
     logs = mean.repeat(outputs, 1)
     stride, last_sign = torch.full_like(logs, _FIRST_STEP), torch.zeros_like(logs)
     rows = torch.arange(outputs, device=x.device)
     chosen = torch.full_like(rows, _FIRST_WARP)
+    doubts = torch.zeros_like(targets) if doubts is None else doubts
+    target, doubt = targets[rows, chosen, None], doubts[rows, chosen, None]
     for step in range(_STEPS):
-        kernel, trend = kernel_at(logs), logs[:, -1:, None].exp()
-        scaled = x * kernel.scales
+        scales, signal, noise, trend = (logs @ mixing).exp_().unsqueeze(1).split(parts, 2)
+        scaled = x * scales
         correlation, slope = matern(scaled, scaled)
-        doubt = 0.0 if doubts is None else doubts[rows, chosen]
-        inverse = torch.cholesky_inverse(
-            kernel.factor(correlation * kernel.signal + trend * bowls + _LEVEL_VARIANCE, doubt)
-        )
-        weights = targets @ inverse
+        covariance = (correlation * signal).addcmul_(trend, bowls).add_(_LEVEL_VARIANCE)
+        inverse = torch.cholesky_inverse(_factor(covariance, (_scatter(signal, noise) + doubt)[:, 0])).mT
         if step % 3 == 2:
-            chosen = (log_slopes - n / 2 * (weights * targets).sum(2).clamp_(min=1e-300).log()).argmax(1)
-        weight = weights[rows, chosen]
-        surprise = weight.unsqueeze(2) * weight.unsqueeze(1) - inverse  # twice the gradient by the covariance
+            misfit = (targets @ inverse).mul_(targets).sum(2).clamp_(min=1e-300)
+            chosen = (log_slopes - n / 2 * misfit.log_()).argmax(1)
+            target, doubt = targets[rows, chosen, None], doubts[rows, chosen, None]
+        weight = target @ inverse
+        surprise = inverse.baddbmm_(weight.mT, weight, beta=-0.5, alpha=0.5)  # the gradient by the covariance
         pull = slope.mul_(surprise)
-        by_feature = (scaled * (scaled * pull.sum(2, keepdim=True) - pull @ scaled)).sum(1)
-        by_feature *= kernel.signal[:, 0] * (-5 / 6)
+        by_feature = (pull @ scaled).sub_(scaled * pull.sum(2, keepdim=True)).mul_(scaled).sum(1, keepdim=True)
         gradient = [
-            x.new_zeros(outputs, n_var).index_add_(1, owner, by_feature),
-            by_feature * is_object,
-            correlation.mul_(surprise).sum((1, 2)).unsqueeze(1) * kernel.signal[:, 0] / 2,
-            surprise.diagonal(dim1=1, dim2=2).sum(1, keepdim=True) * kernel.noise[:, 0] / 2,
-            (surprise * bowls).sum((1, 2)).unsqueeze(1) * trend[:, 0] / 2,
+            by_feature * signal * (10 / 3),
+            correlation.mul_(surprise).sum((1, 2), keepdim=True) * signal,
+            surprise.diagonal(dim1=1, dim2=2).sum(1).view_as(noise) * noise,
+            surprise.mul_(bowls).sum((1, 2), keepdim=True) * trend,
         ]
-        sign = (torch.cat(gradient, 1) - (logs - mean) / deviation**2).sign_()
+        sign = torch.addmm((mean - logs).mul_(precision), torch.cat(gradient, 2)[:, 0], mixing.T).sign_()
         agreement = sign * last_sign
-        stride *= 1 + 0.2 * agreement.clamp(min=0) + 0.5 * agreement.clamp(max=0)
-        logs, last_sign = logs + sign * stride, sign
-    return kernel_at(logs), chosen
+        stride = torch.where(agreement < 0, 0.5 * stride, stride.addcmul(stride, agreement, value=0.2))
+        logs, last_sign = logs.addcmul_(sign, stride), sign
+    scales, signal, noise, trend = (logs @ mixing).exp_().unsqueeze(1).split(parts, 2)
+    return Kernel(scales, signal, noise, trend * has_trend), chosen
 
 
 class Posterior:
@@ -142,19 +146,34 @@ class Posterior:
 
     def __init__(self, kernel: Kernel, x: Tensor, z: Tensor, doubt: Tensor | None = None) -> None:
         self._kernel, self._x, n = kernel, x, z.shape[1]
-        self._factor = kernel.factor(kernel.between(x, x), 0.0 if doubt is None else pad(doubt, (0, len(x) - n)))
+        self._scatter = _scatter(kernel.signal, kernel.noise)[:, 0]
+        doubt = torch.zeros_like(z) if doubt is None else doubt
+        self._factor = _factor(kernel.between(x, x), self._scatter + pad(doubt, (0, len(x) - n)))
         self._whitened = solve_triangular(self._factor[:, :n, :n], z.unsqueeze(2), upper=False)
 
-    def await_value(self, x: Tensor) -> None:
-        """Add the features `x (1, n_features)` to the awaited rows."""
-        shared = solve_triangular(self._factor, self._kernel.between(self._x, x), upper=False)
-        own = self._kernel.factor((self._kernel.between(x, x) - shared.mT @ shared).clamp_(min=0))
-        self._factor = torch.cat([pad(self._factor, (0, 1)), torch.cat([shared.mT, own], 2)], 1)
-        self._x = torch.cat([self._x, x])
+    def _shared(self, x: Tensor) -> Tensor:
+        return solve_triangular(self._factor, self._kernel.between(x, self._x).mT, upper=False)
 
     def at(self, x: Tensor) -> tuple[Tensor, Tensor]:
         """The mean and the standard deviation `(outputs, m)`, without the noise, at features `x (m, n_features)`."""
-        shared = solve_triangular(self._factor, self._kernel.between(x, self._x).mT, upper=False)
+        shared = self._shared(x)
         mean = (self._whitened.mT @ shared[:, : self._whitened.shape[1]]).squeeze(1)
-        variance = self._kernel.variance(x) - shared.square_().sum(1)
-        return mean, variance.clamp_(min=1e-12).sqrt_()
+        return mean, _deviation(self._kernel.variance(x) - shared.square_().sum(1))
+
+    def awaiting(self, x: Tensor) -> Callable[[int], Tensor]:
+        """A function that counts one more row of `x (m, n_features)` as awaited, and gives the deviations at all."""
+        shared = self._shared(x)
+        covariance = self._kernel.between(x, x).baddbmm_(shared.mT, shared, alpha=-1)
+        variance = covariance.diagonal(dim1=1, dim2=2)
+
+        def await_row(row: int) -> Tensor:
+            own = variance[:, row, None].clamp(min=0) + self._scatter
+            column = (covariance[:, row] / own.sqrt()).unsqueeze(2)
+            covariance.addcmul_(column, column.mT, value=-1)
+            return _deviation(variance)
+
+        return await_row
+
+
+def _deviation(variance: Tensor) -> Tensor:
+    return variance.clamp(min=1e-12).sqrt_()

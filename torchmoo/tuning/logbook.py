@@ -90,10 +90,7 @@ class Logbook:
     def observations(self) -> Observations:
         measured = [trial for trial in self._finished if trial.state != "failed"]
         forecasts, n_obj = self._curves.of_stopped(measured), len(self._goals.objectives)
-        rows = [
-            forecasts[trial][0] if trial in forecasts else goal_row(self._goals, entry_of(trial).values)
-            for trial in measured
-        ]
+        rows = [forecasts[trial][0] if trial in forecasts else entry_of(trial).row for trial in measured]
         return Observations.of(
             self._space.n_var,
             x=[entry_of(trial).point for trial in measured],
@@ -263,7 +260,8 @@ class Logbook:
         self, trial: Trial, state: State, values: dict[str, Any], error: str | None, seconds: float | None
     ) -> None:
         entry_of(trial).values, trial.error, trial.seconds = values, error, seconds
-        trial.feasible = state == "complete" and all(excess <= 0 for excess in self._goals.excess(values))
+        entry_of(trial).row = row = goal_row(self._goals, values) if state == "complete" else []
+        trial.feasible = state == "complete" and all(excess <= 0 for excess in row[len(self._goals.objectives) :])
         trial.state = state
         if state != "cancelled":
             self._finished.append(trial)

@@ -15,14 +15,15 @@ from torchmoo.tuning.model import Model
 from torchmoo.tuning.observations import Observations
 from torchmoo.tuning.pool import Judge, Pool
 from torchmoo.tuning.region import Region
+from torchmoo.tuning.valley import inward_steps
 
 _RANDOM_TRIALS = 10  # that must have finished before anything is bred
 _LEAST_PARENTS = 3
 _GENERATIONS = 2
 _SEARCHES = 8  # for candidates, which the trials of a large batch share
-_SHORTLIST = 128  # candidates that are judged again for each further trial of one search
 _CHEAP = 240  # trials times outputs, up to which the model answers fast enough for a thorough refinement
-_SETTLED = 0.005  # an expected gain, as a share of the gain so far, at which a valley has little left to give
+# Expected gains, as shares of the gain so far, at which a descent has slowed, and has little left to give.
+_SLOWED, _SETTLED = 0.04, 0.005
 
 
 class _Occasion(NamedTuple):
@@ -57,10 +58,8 @@ class Proposer:
         share = math.ceil(count / _SEARCHES) | 1  # odd, so that successive searches take turns at the model's aims
         points: list[list[float]] = []
         while len(points) < count:
-            seen, first = (
-                torch.cat([observed.x, observed.failed, observed.awaited, observed.lost]),
-                number + len(points),
-            )
+            seen = torch.cat([observed.x, observed.failed, observed.awaited, observed.lost])
+            first = number + len(points)
             occasion = _Occasion(region, seen, seed, first, self.random(seed, first), share > 1)
             new = self._points(occasion, observed, min(share, count - len(points)))
             observed = observed._replace(awaited=torch.cat([observed.awaited, new]))
@@ -76,8 +75,8 @@ class Proposer:
         model = Model(occasion.region, observed, self._fits, occasion.number, occasion.random)
         ranked = self._ranked(occasion, observed, model)
         if observed.f.shape[1] == 1:
-            model, ranked = self._elsewhere(occasion, observed, model, ranked) or (model, ranked)
-        return _spread(ranked, model, most)
+            model, ranked = self._in_valleys(occasion, observed, model, ranked)
+        return model.spread(ranked, most)
 
     def _bred(self, occasion: _Occasion, observed: Observations, judge: Judge, generations: int) -> Pool:
         (region, seen, seed, number, random, _), pop_size = occasion, self._breeder.algorithm.pop_size
@@ -95,36 +94,50 @@ class Proposer:
             pool.refine(briefly=occasion.is_shared or len(observed.x) * max(observed.doubt.shape[1], 2) > _CHEAP)
         return pool.best().x
 
-    def _elsewhere(
+    def _in_valleys(
         self, occasion: _Occasion, observed: Observations, model: Model, ranked: Tensor
-    ) -> tuple[Model, Tensor] | None:
-        """A second search, without the best trial's valley, if that has settled and the rest has more to gain.
+    ) -> tuple[Model, Tensor]:
+        """For a single objective, the model and the candidates of the best trial's valley or of a second one.
 
-        A model of all trials would go on polishing: it has learned its length scales in that one valley.
+        A second search runs on the trials outside that valley once it has settled. A model of all trials would go on
+        polishing, since it has learned its length scales there.
         """
-        gain = model.gain_at(ranked[0])
-        if gain is None or gain >= _SETTLED * float(observed.f[:_RANDOM_TRIALS].median() - observed.f.min()):
-            return None
+        gain, progress = model.gain_at(ranked[0]), _progress(observed, observed)
+        if gain is None:
+            return model, ranked
+        if len(probes := self._probes(occasion, observed, model, gain < _SLOWED * progress)):
+            return model, probes
+        if gain >= _SETTLED * progress:
+            return model, ranked
         valley = model.valley_around(observed.x[observed.best(1)[0]])
         outside = observed.only(~valley.holds(observed.x))
         if len(outside.x) < _LEAST_PARENTS:
-            return None
+            return model, ranked
         second = Model(occasion.region, outside, self._fits_elsewhere, occasion.number, occasion.random, valley)
         candidates = self._ranked(occasion, outside, second)
-        return (second, candidates) if (second.gain_at(candidates[0]) or 0) > gain else None
+        second_gain = second.gain_at(candidates[0]) or 0
+        if second_gain <= gain:
+            return model, ranked
+        probes = self._probes(occasion, outside, second, second_gain < _SLOWED * _progress(observed, outside))
+        return second, probes if len(probes) else candidates
+
+    def _probes(self, occasion: _Occasion, observed: Observations, model: Model, has_slowed: bool) -> Tensor:
+        """Steps `(n, n_var)` from the best trial away from the ends of ranges, best first.
+
+        They get every other trial at most, since a space may have many ends that do not matter.
+        """
+        region, seen = occasion.region, occasion.seen
+        if not (self._refines and has_slowed and occasion.number % 2 == 0) or occasion.is_shared:
+            return seen[:0]
+        points = region.onto(inward_steps(region.space, observed.x[observed.best(1)[0]], seen))
+        if len(points) and len(points := region.fresh(points, region.space.keys(seen))):
+            return points[model.forecast(points)[1].argsort(descending=True, stable=True)]
+        return points
 
 
-def _spread(ranked: Tensor, model: Model, count: int) -> Tensor:
-    """Up to `count` of the candidates `ranked (n, n_var)`. Each is the best once those before it are running."""
-    size = min(len(ranked), _SHORTLIST)
-    candidates = ranked[torch.arange(size, device="cpu") * len(ranked) // size]  # the very best all lie close together
-    chosen = [0]
-    while len(chosen) < min(count, size):
-        model.await_trial(candidates[chosen[-1]])
-        worth = model.forecast(candidates)[1].nan_to_num_()
-        worth[chosen] = -torch.inf
-        chosen.append(int(worth.argmax()))
-    return candidates[chosen]
+def _progress(observed: Observations, part: Observations) -> float:
+    """How far the best of a `part` of the trials lies under a typical random one."""
+    return float(observed.f[:_RANDOM_TRIALS].median() - part.f.min())
 
 
 def _by_chance(n_obj: int, random: Random) -> Judge:

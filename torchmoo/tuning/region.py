@@ -47,7 +47,7 @@ class Region:
             drawn = self._descended(met, keys, random) if turn == _DRAWS_FIRST else space.unseen(avoided, random)
             is_used_up = turn > _DRAWS_FIRST and bool(torch.isin(space.keys(drawn), avoided).all())
             points = self.onto(drawn)
-            if len(fresh := self._fresh(points, keys)):
+            if len(fresh := self.fresh(points, keys)):
                 return fresh
             met, avoided = torch.cat([met, points]), torch.cat([avoided, space.keys(drawn)])
             if is_used_up:
@@ -63,7 +63,8 @@ class Region:
         allowed = met[violation == 0]
         return allowed[random.permutation(len(allowed))[0]]
 
-    def _fresh(self, points: Tensor, keys: Tensor) -> Tensor:
+    def fresh(self, points: Tensor, keys: Tensor) -> Tensor:
+        """Those of `points (n, n_var)` that may be tried, and have none of the `keys`."""
         return points[(self.violation(points) == 0) & ~torch.isin(self.space.keys(points), keys)]
 
     def _descended(self, points: Tensor, keys: Tensor, random: Random) -> Tensor:
@@ -74,6 +75,6 @@ class Region:
             starts = parents.repeat(_DESCENT_STEPS, 1)
             lengths = 0.5 * 10 ** (-_DESCENT_DECADES * random.uniform(len(starts), 1)[0].square())
             points = torch.cat([self.onto(self.space.near(starts, lengths, random)), parents])
-            if len(self._fresh(points, keys)):
+            if len(self.fresh(points, keys)):
                 break
         return points

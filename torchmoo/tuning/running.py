@@ -91,9 +91,8 @@ class Run:
                 if room and not done:
                     call = self._begin(unclaimed)
                     try:
-                        flying[workers.submit(relay.attended(self._plan.train, call.number), self._argument(call))] = (
-                            call
-                        )
+                        attended = relay.attended(self._plan.train, call.number)
+                        flying[workers.submit(attended, self._argument(call))] = call
                     except BaseException:
                         self._cancel(call)
                         raise

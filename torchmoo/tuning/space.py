@@ -8,7 +8,7 @@ from torch import Tensor
 
 from torchmoo.ops.core.random import Random, run_keys
 from torchmoo.ops.numerics import doubles
-from torchmoo.problem.parameters import Choice, Parameter, Permutation
+from torchmoo.problem.parameters import Choice, Float, Parameter, Permutation
 from torchmoo.problem.space import Space
 
 _CHOICE_FEATURE = 0.5  # so that two choices are about as far apart as the two halves of a range
@@ -23,6 +23,8 @@ class TrialSpace(Space):
         super().__init__(parameters)
         kinds = [codes.of for codes in self.column_codes]
         self.choices = [index for index, parameter in enumerate(kinds) if isinstance(parameter, Choice)]
+        is_real = [isinstance(codes.of, Float) and not codes.levels for codes in self.column_codes]
+        self.is_real = torch.tensor(is_real, device="cpu")  # the code of such a number is its place in the unit cube
         self._grain = doubles([1 if levels else _RESOLUTION for levels in self.levels])
         self._salts = run_keys(0, torch.arange(self.n_var, device="cpu")) | 1
 

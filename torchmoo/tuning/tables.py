@@ -1,19 +1,34 @@
 """The trials as a table, for CSV files and data frames."""
 
-from collections.abc import Container, Sequence
-from typing import Any
+from __future__ import annotations
 
-from torchmoo.engine.columns import distinct_headings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from torchmoo._support.files import csv_text
+from torchmoo.engine.columns import data_frame, distinct_headings
 from torchmoo.problem.goals import Goals
 from torchmoo.problem.parameters import Choice, distinct_labels
 from torchmoo.problem.space import Space
+from torchmoo.tuning.front import front_of
 from torchmoo.tuning.trial import Trial, entry_of
 
+if TYPE_CHECKING:
+    import pandas
 
-def columns_of(
-    trials: Sequence[Trial], front: Container[Trial], space: Space, goals: Goals, *, timed: bool
-) -> dict[str, list[Any]]:
+
+def as_csv(trials: Sequence[Trial], space: Space, goals: Goals) -> str:
+    columns = _columns(trials, space, goals, timed=False)
+    return csv_text([list(columns), *zip(*columns.values(), strict=True)])
+
+
+def as_data_frame(trials: Sequence[Trial], space: Space, goals: Goals) -> pandas.DataFrame:
+    return data_frame(_columns(trials, space, goals, timed=True))
+
+
+def _columns(trials: Sequence[Trial], space: Space, goals: Goals, *, timed: bool) -> dict[str, list[Any]]:
     """The cells under each heading, with None where a trial has nothing."""
+    front = set(front_of(trials, goals))
     entries = [entry_of(trial) for trial in trials]
     own: dict[str, list[Any]] = {
         "trial": [trial.number for trial in trials],
@@ -23,7 +38,7 @@ def columns_of(
     }
     last: dict[str, list[Any]] = {}
     if any(entry.reports for entry in entries):
-        last["step"] = [next(reversed(entry.reports), None) for entry in entries]
+        last["step"] = [entry.last_step or None for entry in entries]
     if timed:
         last["seconds"] = [trial.seconds for trial in trials]
     last["error"] = [trial.error for trial in trials]

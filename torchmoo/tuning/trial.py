@@ -22,6 +22,12 @@ class Entry:
     known: dict[str, Any] | None = None  # what the user's `known` gives
     asked_at: float | None = None  # on the monotonic clock, if this process has asked
     own_step: int = 0  # the last that this process has reported
+    row: list[float] = field(default_factory=list)  # of a complete trial, its minimised objectives and excesses
+
+    @property
+    def last_step(self) -> int:
+        """That of the last report, or 0."""
+        return next(reversed(self.reports), 0)
 
 
 class Trial:

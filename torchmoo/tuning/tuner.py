@@ -9,26 +9,22 @@ from concurrent.futures import Executor
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
-from torch import Tensor
-
-from torchmoo._support.checks import boolean, did_you_mean, real_number, whole_number
+from torchmoo._support.checks import boolean, real_number, whole_number
 from torchmoo._support.executors import check_executor, workers_of
-from torchmoo._support.files import PathLike, csv_text, write_atomically
+from torchmoo._support.files import PathLike, write_atomically
 from torchmoo._support.progress import Progress
 from torchmoo.algorithms import Algorithm
-from torchmoo.engine.columns import data_frame
-from torchmoo.engine.front import Front
-from torchmoo.ops.dominance import non_dominated
 from torchmoo.ops.numerics import doubles
 from torchmoo.problem.goals import Constraints, Goals
 from torchmoo.problem.parameters import Parameter
 from torchmoo.tuning import importance, running, tables
+from torchmoo.tuning.front import compromise, front_of, nearest_to_feasible
 from torchmoo.tuning.known import Known
 from torchmoo.tuning.logbook import Logbook
 from torchmoo.tuning.proposer import Proposer
 from torchmoo.tuning.region import Region
 from torchmoo.tuning.space import TrialSpace
-from torchmoo.tuning.trial import Trial, entry_of
+from torchmoo.tuning.trial import Trial
 
 if TYPE_CHECKING:
     import pandas
@@ -259,26 +255,10 @@ class Tuner:
     def front(self) -> list[Trial]:
         """The feasible trials that no other beats, by rising first objective."""
         trials = self.trials
-        front = self._front_of(trials)
-        if not front and any(trial.state == "complete" for trial in trials):
-            complete = (trial for trial in trials if trial.state == "complete")
-            nearest = min(
-                complete, key=lambda trial: sum(max(excess, 0) for excess in self._goals.excess(trial.values))
-            )
+        front = front_of(trials, self._goals)
+        if not front and (nearest := nearest_to_feasible(trials, self._goals)):
             warnings.warn(f"the front is empty: no trial meets the constraints; nearest is {nearest}", stacklevel=2)
         return front
-
-    def _front_of(self, trials: list[Trial]) -> list[Trial]:
-        feasible = [trial for trial in trials if trial.feasible]
-        if not feasible:
-            return []
-        kept = non_dominated(doubles([[self._goals.f(trial.values) for trial in feasible]]).nan_to_num_())[0].tolist()
-        front = [trial for trial, is_kept in zip(feasible, kept, strict=True) if is_kept]
-        return sorted(front, key=lambda trial: trial.values[self._goals.names[0]])
-
-    def _objectives_of(self, trials: list[Trial]) -> Tensor:
-        names = self._goals.objectives
-        return doubles([[trial.values[name] for name in names] for trial in trials]).view(len(trials), len(names))
 
     def pick(self, weights: Mapping[str, float] | Sequence[float] | None = None) -> Trial:
         """A compromise from the front: the trial whose worst weighted shortfall from the best value is least.
@@ -286,16 +266,7 @@ class Tuner:
         Args:
             weights: How much each objective matters, by name or in order; 1 for any that is left out.
         """
-        front, names = self._front_of(self.trials), self._goals.objectives
-        if not front:
-            raise ValueError("there is nothing to pick: no trial is complete and meets the constraints")
-        if isinstance(weights, Mapping):
-            for name in weights:
-                if name not in names:
-                    raise ValueError(f"weights has {name!r}, which is no objective; {did_you_mean(str(name), names)}")
-            weights = [weights.get(name, 1.0) for name in names]
-        points = doubles([entry_of(trial).point for trial in front])
-        return front[Front(points, self._objectives_of(front), self._goals.maximize).pick(weights)]
+        return compromise(self.trials, self._goals, weights)
 
     def importance(self) -> dict[str, dict[str, float]]:
         """For each objective, how much each parameter matters: shares that sum to 1, the greatest first.
@@ -324,20 +295,9 @@ class Tuner:
 
         The third of three objectives is the colour of the front's points, unless `ax` is 3-D.
         """
-        from torchmoo import plots
-        from torchmoo.plots.trials import coloured_front
+        from torchmoo.tuning import picture
 
-        trials = [trial for trial in self.trials if trial.state == "complete"]
-        front = self._front_of(trials)
-        on_front = set(front)
-        groups = {"dominated": [trial for trial in trials if trial.feasible and trial not in on_front]}
-        groups |= {"infeasible": [trial for trial in trials if not trial.feasible]}
-        series = {name: group for name, group in groups.items() if group} | {"front": front}
-        points = {name: self._objectives_of(group) for name, group in series.items()}
-        names = list(self._goals.objectives)
-        if len(names) == 3 and (ax is None or ax.name != "3d"):
-            return coloured_front(points, names, self._goals.maximize, ax)
-        return plots.fronts(points, labels=names, ax=ax)
+        return picture.draw(self.trials, self._goals, ax)
 
     def to_csv(self, path: PathLike) -> None:
         """Write a row a trial: `trial, state, feasible, front`, the parameters, the values and `error`.
@@ -345,8 +305,9 @@ class Tuner:
         An inactive parameter is empty. If trials have reported, their last `step` stands before `error`, and a stopped
         trial has that step's values. A name that would head two columns gets the prefix `params.` or `values.`.
         """
-        columns = self._columns(timed=False)
-        write_atomically(path, csv_text([list(columns), *zip(*columns.values(), strict=True)]))
+        with self._book.reading():
+            text = tables.as_csv(self._book.trials, self._space, self._goals)
+        write_atomically(path, text)
 
     def to_dataframe(self) -> pandas.DataFrame:
         """The table of `to_csv`, with each trial's `seconds` before `error`. It needs pandas.
@@ -356,14 +317,12 @@ class Tuner:
             >>> list(Tuner({"layers": Int(1, 8)}, {"loss": "min"}).to_dataframe())
             ['trial', 'state', 'feasible', 'front', 'layers', 'loss', 'seconds', 'error']
         """
-        return data_frame(self._columns(timed=True))
-
-    def _columns(self, timed: bool) -> dict[str, list[Any]]:
         with self._book.reading():
-            trials = self._book.trials
-            return tables.columns_of(trials, set(self._front_of(trials)), self._space, self._goals, timed=timed)
+            return tables.as_data_frame(self._book.trials, self._space, self._goals)
 
     def __repr__(self) -> str:
         trials = self.trials
         states = "".join(f", {count} {state}" for state, count in Counter(trial.state for trial in trials).items())
-        return f"Tuner({len(trials)} trials{states}, {len(self._front_of(trials))} on the front, seed={self.seed})"
+        return (
+            f"Tuner({len(trials)} trials{states}, {len(front_of(trials, self._goals))} on the front, seed={self.seed})"
+        )
