@@ -10,7 +10,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import ConstantKernel, Matern, WhiteKernel
 
 from torchmoo.ops.numerics import doubles
-from torchmoo.tuning import Float, Int, Tuner, gaussian_process
+from torchmoo.tuning import Float, Int, Tuner, gaussian_process, proposer
 from torchmoo.tuning.gain import CHANCES, OUTCOMES, Gain
 from torchmoo.tuning.gaussian_process import Kernel, Posterior
 from torchmoo.tuning.proposer import Proposer
@@ -39,7 +39,8 @@ def test_the_posterior_is_that_of_scikit_learn():
 
     oracle = GaussianProcessRegressor(1.5 * Matern([0.5, 2, 1], nu=2.5) + ConstantKernel(1), alpha=0.01, optimizer=None)
     np.testing.assert_allclose(mean[0], oracle.fit(x[:15], z[0]).predict(query), atol=1e-3)
-    # The five awaited points count for the variance only.
+    # The five awaited points count for the variance only, and without noise.
+    oracle.set_params(alpha=np.repeat([0.01, 1e-6], [15, 5]))
     np.testing.assert_allclose(deviation[0], oracle.fit(x, np.zeros(20)).predict(query, True)[1], atol=1e-3)
 
 
@@ -111,16 +112,20 @@ def test_the_trend_finds_a_bowls_bottom_from_its_sides():
     assert abs(float(Warp.standardising(y, doubles([[1.0]])).backward(mean.unsqueeze(1)))) < 0.08
 
 
-def test_the_search_leaves_a_wide_valley_for_a_deeper_one():
+@pytest.mark.parametrize("second_search", [True, False])
+def test_the_second_search_leaves_a_wide_valley_for_a_deeper_one(second_search, monkeypatch):
     def loss(params):
         x = params["x"]
         return {"loss": -np.exp(-8 * np.square(x - 0.2).sum()) - 1.3 * np.exp(-25 * np.square(x - 0.8).sum())}
 
     tuner = Tuner({"x": Float(0, 1, size=3)}, {"loss": "min"}, seed=0)
-    for x in np.vstack([0.5 * uniform(14, 3), 0.4 + 0.2 * uniform(4, 3, seed=1), [[0.2] * 3, [0.6, 0.95, 0.6]]]):
+    # The second search starts from the best trial outside the first valley, so the last here must beat that one's rim.
+    for x in np.vstack([0.5 * uniform(14, 3), 0.4 + 0.2 * uniform(4, 3, seed=1), [[0.2] * 3, [0.65, 0.9, 0.7]]]):
         tuner.add({"x": x}, loss({"x": x}))
-    tuner.run(loss, 30)
-    assert tuner.pick().values["loss"] < -1.2
+    if not second_search:
+        monkeypatch.setattr(proposer, "_SETTLED", 0)
+    tuner.run(loss, 20)
+    assert (tuner.pick().values["loss"] < -1.2) == second_search
 
 
 def test_the_fit_ends_where_scikit_learns_likelihood_times_the_prior_is_level(monkeypatch):

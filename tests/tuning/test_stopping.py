@@ -43,7 +43,7 @@ def new_tuner(**options):
 def taught(function=curve, **options):
     """A tuner that has followed six curves to their end, among them the best."""
     tuner = new_tuner(**options)
-    for x, size in [(1, 1), (0.8, 3), (0.6, 2), (0.3, 1), (0.3, 2), (0.3, 3)]:
+    for x, size in [(1, 1), (0.8, 3), (0.3, 1), (0.6, 2), (0.3, 2), (0.3, 3)]:
         tuner.enqueue({"x": x, "size": size})
     tuner.run(function, 6)
     assert {trial.state for trial in tuner.trials} == {"complete"}

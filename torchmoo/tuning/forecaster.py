@@ -17,7 +17,7 @@ from torchmoo.tuning.space import TrialSpace
 from torchmoo.tuning.warp import STRAIGHTNESS, Warp
 
 _RESTED_ON = 224  # the most trials that a prediction rests on
-_FITTED = 88  # the most trials that a kernel is fitted to
+_FITTED = 88  # the most trials that a kernel is fitted to; beyond them the fit is also brief
 _AWAITED = 128  # the most running trials that count
 _CERTAIN, _FAR = 1e-9, 1e3  # the deviation of a known value, and the furthest that one lies from the mean
 _GROWTH = 1.04  # kernels are fitted again when the trials have grown by this factor
@@ -37,11 +37,14 @@ class Fits:
         return latest[1]
 
     def of(
-        self, purpose: str, x: Tensor, owner: Tensor, y: Tensor, doubt: Tensor | None = None
+        self, purpose: str, trials: int, x: Tensor, owner: Tensor, y: Tensor, doubt: Tensor | None = None
     ) -> tuple[Kernel, Tensor]:
-        """The kernel and the warp's straightness `(outputs, 1)` for `y (outputs, n)` at `x (n, n_features)`."""
-        data = x, owner, y, torch.zeros_like(y) if doubt is None else doubt
-        return self._remembered(purpose, data, lambda: _fitted(*data))
+        """The kernel and the warp's straightness `(outputs, 1)` for `y (outputs, n)` at `x (n, n_features)`.
+
+        These are some or all of so many `trials`.
+        """
+        data, briefly = (x, owner, y, torch.zeros_like(y) if doubt is None else doubt), trials > _FITTED
+        return self._remembered((purpose, briefly), data, lambda: _fitted(*data, briefly))
 
     def informative(self, purpose: str, observed: Observations, count: int, most: int) -> Tensor:
         """The indices of at most `most` of the first `count` trials: half the best, half spread over the rest."""
@@ -56,11 +59,12 @@ class Fits:
         return self._remembered(("trials", purpose), (observed.f[:count], observed.g[:count], doubles(most)), chosen)
 
 
-def _fitted(x: Tensor, owner: Tensor, y: Tensor, doubt: Tensor) -> tuple[Kernel, Tensor]:
+def _fitted(x: Tensor, owner: Tensor, y: Tensor, doubt: Tensor, briefly: bool) -> tuple[Kernel, Tensor]:
     options = doubles(STRAIGHTNESS)
     warps = Warp.standardising(y, options.expand(len(y), -1))
     z = warps.forward(y)
-    kernel, chosen = gaussian_process.fit(x, owner, z, warps.log_slope(y), (warps.forward(y + doubt) - z).square_())
+    doubts = (warps.forward(y + doubt) - z).square_()
+    kernel, chosen = gaussian_process.fit(x, owner, z, warps.log_slope(y), doubts, briefly)
     return kernel, options[chosen, None]
 
 
@@ -91,7 +95,8 @@ class Forecaster:
             fitted = count if every_trial else _last_milestone(count)
             rows = fits.informative("fit", observed, fitted, round(share * _FITTED))
             x, owner = space.features(observed.x[rows]), space.feature_owner
-            kernel, straightness[learned] = fits.of("values", x, owner, y[learned][:, rows], doubt[learned][:, rows])
+            told = y[learned][:, rows], doubt[learned][:, rows]
+            kernel, straightness[learned] = fits.of("values", fitted, x, owner, *told)
             self.relevance = kernel.scales[0, 0].square() if learned[0] == 0 else self.relevance
         self.warp = Warp.standardising(y, straightness)
         self.z = self.warp.forward(y)[:, 0]
@@ -142,8 +147,9 @@ class Risk:
             return space.features(torch.cat([good, bad])), doubles([[0] * len(good) + [1] * len(bad)])
 
         counts = len(observed.x), len(observed.failed)
-        x, y = sample("risk's fit", _last_milestone(counts[0]), _last_milestone(counts[1]), _FITTED)
-        kernel, _ = fits.of("failures", x, space.feature_owner, y)
+        complete, failed = map(_last_milestone, counts)
+        x, y = sample("risk's fit", complete, failed, _FITTED)
+        kernel, _ = fits.of("failures", complete + failed, x, space.feature_owner, y)
         x, y = sample("risk's posterior", *counts, _RESTED_ON)
         spread, centre = torch.std_mean(y, correction=0)
         self._posterior = Posterior(kernel, x, (y - centre) / spread)

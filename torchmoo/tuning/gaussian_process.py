@@ -13,7 +13,7 @@ from torchmoo.ops.numerics import doubles
 
 _LEVEL_VARIANCE = 1.0  # of the unknown constant that every value shares
 _JITTER = 1e-6
-_STEPS = 18
+_STEPS, _FEWER_STEPS = 18, 12
 _FIRST_STEP, _FIRST_WARP = 0.5, 2
 
 # Normal priors, as (mean, deviation), on the logarithms of the kernel's settings.
@@ -49,9 +49,9 @@ class Kernel(NamedTuple):
         return self.signal[:, 0] + _LEVEL_VARIANCE + self.trend[:, 0] @ _bowls(x).square_().T
 
 
-def _scatter(signal: Tensor, noise: Tensor) -> Tensor:
-    """The variance of a measurement about the true value."""
-    return torch.add(noise + _JITTER, signal, alpha=_JITTER)
+def _jitter(signal: Tensor) -> Tensor:
+    """A variance that keeps a covariance matrix positive definite in spite of rounding."""
+    return (1 + signal) * _JITTER
 
 
 def _factor(covariance: Tensor, scatter: Tensor) -> Tensor:
@@ -77,7 +77,7 @@ def matern(a: Tensor, b: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def fit(
-    x: Tensor, owner: Tensor, targets: Tensor, log_slopes: Tensor, doubts: Tensor | None = None
+    x: Tensor, owner: Tensor, targets: Tensor, log_slopes: Tensor, doubts: Tensor | None = None, briefly: bool = False
 ) -> tuple[Kernel, Tensor]:
     """The most probable kernel of each output, and which of its warps `(outputs,)` explains the values best.
 
@@ -89,6 +89,7 @@ def fit(
         targets: `(outputs, warps, n)`, each output's values, standardised under each warp.
         log_slopes: `(outputs, warps)`, which make the likelihoods under different warps comparable.
         doubts: `(outputs, warps, n)`, the variances of targets that are only estimates.
+        briefly: Take fewer steps.
     """
     outputs, _, n = targets.shape
     sizes = owner.bincount()
@@ -109,12 +110,12 @@ def fit(
     chosen = torch.full_like(rows, _FIRST_WARP)
     doubts = torch.zeros_like(targets) if doubts is None else doubts
     target, doubt = targets[rows, chosen, None], doubts[rows, chosen, None]
-    for step in range(_STEPS):
+    for step in range(_FEWER_STEPS if briefly else _STEPS):
         scales, signal, noise, trend = (logs @ mixing).exp_().unsqueeze(1).split(parts, 2)
         scaled = x * scales
         correlation, slope = matern(scaled, scaled)
         covariance = (correlation * signal).addcmul_(trend, bowls).add_(_LEVEL_VARIANCE)
-        inverse = torch.cholesky_inverse(_factor(covariance, (_scatter(signal, noise) + doubt)[:, 0])).mT
+        inverse = torch.cholesky_inverse(_factor(covariance, (_jitter(signal) + noise + doubt)[:, 0])).mT
         if step % 3 == 2:
             misfit = (targets @ inverse).mul_(targets).sum(2).clamp_(min=1e-300)
             chosen = (log_slopes - n / 2 * misfit.log_()).argmax(1)
@@ -140,15 +141,16 @@ def fit(
 class Posterior:
     """What is known after seeing `z (outputs, n)` at the first n rows of the features `x`.
 
-    Any further rows of `x` are points whose values are awaited. They lower the variance and leave the mean alone.
+    Any further rows of `x` are points whose values are awaited. They lower the variance and leave the mean alone. They
+    count as free of noise, or a near copy of one would still seem to promise a gain over it.
     `doubt (outputs, n)` is the variance of values that are only estimates.
     """
 
     def __init__(self, kernel: Kernel, x: Tensor, z: Tensor, doubt: Tensor | None = None) -> None:
         self._kernel, self._x, n = kernel, x, z.shape[1]
-        self._scatter = _scatter(kernel.signal, kernel.noise)[:, 0]
-        doubt = torch.zeros_like(z) if doubt is None else doubt
-        self._factor = _factor(kernel.between(x, x), self._scatter + pad(doubt, (0, len(x) - n)))
+        self._jitter = _jitter(kernel.signal[:, 0])
+        noise = kernel.noise[:, 0] + (torch.zeros_like(z) if doubt is None else doubt)
+        self._factor = _factor(kernel.between(x, x), self._jitter + pad(noise, (0, len(x) - n)))
         self._whitened = solve_triangular(self._factor[:, :n, :n], z.unsqueeze(2), upper=False)
 
     def _shared(self, x: Tensor) -> Tensor:
@@ -167,7 +169,7 @@ class Posterior:
         variance = covariance.diagonal(dim1=1, dim2=2)
 
         def await_row(row: int) -> Tensor:
-            own = variance[:, row, None].clamp(min=0) + self._scatter
+            own = variance[:, row, None].clamp(min=0) + self._jitter
             column = (covariance[:, row] / own.sqrt()).unsqueeze(2)
             covariance.addcmul_(column, column.mT, value=-1)
             return _deviation(variance)

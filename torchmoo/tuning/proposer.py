@@ -20,6 +20,7 @@ from torchmoo.tuning.valley import inward_steps
 _RANDOM_TRIALS = 10  # that must have finished before anything is bred
 _LEAST_PARENTS = 3
 _GENERATIONS = 2
+_MANY_OUTPUTS = 4  # from here on, a model that is not cheap gets one generation
 _SEARCHES = 8  # for candidates, which the trials of a large batch share
 _CHEAP = 240  # trials times outputs, up to which the model answers fast enough for a thorough refinement
 # Expected gains, as shares of the gain so far, at which a descent has slowed, and has little left to give.
@@ -87,11 +88,14 @@ class Proposer:
             parents = pool.best(pop_size)
         return pool
 
-    def _ranked(self, occasion: _Occasion, observed: Observations, model: Model) -> Tensor:
+    def _ranked(self, occasion: _Occasion, observed: Observations, model: Model, is_second: bool = False) -> Tensor:
         """Candidates `(n, n_var)`, best first. With a model to tell good from bad, they can breed in their turn."""
-        pool = self._bred(occasion, observed, model.forecast, _GENERATIONS)
+        outputs = observed.doubt.shape[1]
+        is_cheap = len(observed.x) * max(outputs, 2) <= _CHEAP
+        is_hurried = not is_cheap and (is_second or outputs >= _MANY_OUTPUTS)
+        pool = self._bred(occasion, observed, model.forecast, 1 if is_hurried else _GENERATIONS)
         if self._refines:
-            pool.refine(briefly=occasion.is_shared or len(observed.x) * max(observed.doubt.shape[1], 2) > _CHEAP)
+            pool.refine(briefly=occasion.is_shared or not is_cheap)
         return pool.best().x
 
     def _in_valleys(
@@ -114,7 +118,7 @@ class Proposer:
         if len(outside.x) < _LEAST_PARENTS:
             return model, ranked
         second = Model(occasion.region, outside, self._fits_elsewhere, occasion.number, occasion.random, valley)
-        candidates = self._ranked(occasion, outside, second)
+        candidates = self._ranked(occasion, outside, second, is_second=True)
         second_gain = second.gain_at(candidates[0]) or 0
         if second_gain <= gain:
             return model, ranked
