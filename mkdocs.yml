@@ -35,6 +35,7 @@ nav:
       - choosing.md
       - gradients.md
       - tuning.md
+      - tuning-figures.md
       - optuna.md
       - comparing.md
       - long-jobs.md
