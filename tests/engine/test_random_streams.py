@@ -144,7 +144,7 @@ def test_a_tuner_without_a_model_proposes_the_released_trials():
 
 # The shape of each call in `start`, and then in `propose` and `update` of each round, with "|" between the steps.
 CALLS = {
-    "Auto": "| 40 40 20 20 20 20x6 20 20x16 20 10x7 60 20x7 20x1 20x1 20 20x7 49 49 20 2x20 20x1 |",
+    "Auto": "| 8x20 20 2 1x260 520 4x20 520 16x16 49 49 3x20 |",
     "MOCS": "| 20x7 20x7 20x7 | | 2x20 20x1 20x7 |",
     "MOPSOOSM": "| 20 20 20x7 20x7 | 20",
     "NMOGA": "| 20 20 20 20x2x7 20 20x1 20x1 20x1 | 20x2 72",

@@ -11,14 +11,17 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from torchmoo.algorithms.protocol import Context
-from torchmoo.ops.distances import reduce_pairs, shortfall
-from torchmoo.ops.numerics import nonzero_or_one, product, widest_float
+from torchmoo.ops.distances import nearest_index, shortfall
+from torchmoo.ops.numerics import nonzero_or_one, product, products_are_coarse
 from torchmoo.ops.points import Points
-from torchmoo.ops.sorting import first_least, take_rows
+from torchmoo.ops.sorting import take_rows
 
 _REMEMBERED = 304  # evaluations; like other sizes here a multiple of 8, or LAPACK would round by the place in the batch
 _NEWTON_STEPS = 8
-_STIFFNESS = 1e-7  # of the old model against a new fit, as a share of the spread of the points
+# Of the old model against a new fit, as a share of the spread of the points. It must exceed the rounding of products.
+_STIFFNESS, _STIFFNESS_IN_TF32 = 1e-5, 1e-2
+_LEAST_SPREAD = 0.01  # or points that have all come together would fit the model to rounding errors
+_REFITS = 3  # each of what the last has left, which makes up for the stiffness
 _NOISE = 1e-6  # the squared length of a slope, whose steepest part before any was held is 1
 _PROGRESS = 0.5  # a near miss is tried again while each try cuts its violation to this share
 
@@ -63,8 +66,7 @@ def moved_onto(surface: Surface, children: Tensor, context: Context) -> Tensor:
     """`children (runs, k, n_var)` where the model says that the equalities hold, with near misses in their old rows."""
     again = (surface.missed < torch.inf).unsqueeze(2)
     x = _snapped(torch.where(again, surface.x[:, : children.shape[1]], children), context)
-    wide = widest_float(x.device)
-    nearest = reduce_pairs(x.to(wide), surface.x.to(wide), surface.known, _remoteness, _first_least)
+    nearest = nearest_index(x, surface.x, surface.known)
     origin, miss = take_rows(surface.x, nearest), take_rows(surface.values, nearest)
     anchor = _features(origin)
     linear, square = surface.weights.mT.unsqueeze(1).chunk(2, dim=3)
@@ -96,31 +98,37 @@ def _shortest_step(slopes: Tensor, errors: Tensor) -> Tensor:
 
 def _refitted(weights: Tensor, x: Tensor, values: Tensor, known: Tensor) -> Tensor:
     """Least squares. Points that all lie on the surface say nothing of the slope across it, so that stays as it was."""
-    wide = widest_float(x.device)
-    mask = known.unsqueeze(2).to(wide)
+    mask = known.unsqueeze(2).to(x.dtype)
 
     def centred(columns: Tensor) -> Tensor:
         total = (columns * mask).mT.contiguous().sum(2).unsqueeze(1)
         return (columns - total / nonzero_or_one(mask.sum(1, keepdim=True))) * mask
 
-    features = centred(_features(x.to(wide)))
-    errors = centred(values.to(wide)) - product(features, weights.to(wide))
-    if features.shape[2] <= features.shape[1]:
-        change = _solved(product(features.mT, features), product(features.mT, errors))
-    else:
-        change = product(features.mT, _solved(product(features, features.mT), errors))
-    fitted = (weights + change).to(weights.dtype)
-    return torch.where(fitted.isfinite().all(1, keepdim=True), fitted, weights)
+    features, targets = centred(_features(x)), centred(values)
+    across, is_tall = features.mT.contiguous(), features.shape[2] <= features.shape[1]
+    factor, failed = _damped_factor(product(across, features) if is_tall else product(features, across))
+    fitted = weights
+    for _ in range(_REFITS):
+        errors = targets - product(features, fitted)
+        change = _solved(factor, product(across, errors)) if is_tall else product(across, _solved(factor, errors))
+        fitted = fitted + change
+    return torch.where(fitted.isfinite().all(1, keepdim=True) & (failed == 0)[:, None, None], fitted, weights)
 
 
-def _solved(gram: Tensor, targets: Tensor) -> Tensor:
-    """The damped solution `(runs, d, e)` for `gram (runs, d, d)` and `targets (runs, d, e)`."""
+def _damped_factor(gram: Tensor) -> tuple[Tensor, Tensor]:
+    """The Cholesky factor of `gram (runs, d, d)`, padded to a multiple of 8, and 0 `(runs,)` where there is one."""
     size, extra = gram.shape[1], -gram.shape[1] % 8
     spread = gram.diagonal(0, 1, 2).contiguous().mean(1, keepdim=True)
-    gram = pad(gram, (0, extra, 0, extra))
-    gram = gram + torch.diag_embed((spread * _STIFFNESS + _STIFFNESS).expand(-1, size + extra))
-    factor = torch.linalg.cholesky_ex(gram).L
-    half = torch.linalg.solve_triangular(factor, pad(targets, (0, 0, 0, extra)), upper=False)
+    damping = (spread + _LEAST_SPREAD) * (_STIFFNESS_IN_TF32 if products_are_coarse(gram.device) else _STIFFNESS)
+    return torch.linalg.cholesky_ex(
+        pad(gram, (0, extra, 0, extra)) + torch.diag_embed(damping.expand(-1, size + extra))
+    )
+
+
+def _solved(factor: Tensor, targets: Tensor) -> Tensor:
+    """The solution `(runs, d, e)` for `targets (runs, d, e)`."""
+    size = targets.shape[1]
+    half = torch.linalg.solve_triangular(factor, pad(targets, (0, 0, 0, factor.shape[1] - size)), upper=False)
     return torch.linalg.solve_triangular(factor.mT, half, upper=True)[:, :size]
 
 
@@ -134,12 +142,3 @@ def _snapped(x: Tensor, context: Context) -> Tensor:
     if encoding is None or not encoding.is_discrete_anywhere:
         return x
     return torch.where(encoding.continuous, x, encoding.encode(encoding.decode(x)))
-
-
-def _remoteness(a: Tensor, b: Tensor) -> Tensor:
-    """Squared distances `(runs, a, b)`, less a constant for each of a."""
-    return b.square().sum(2).unsqueeze(1) - 2 * product(a, b.mT)
-
-
-def _first_least(pairs: Tensor) -> Tensor:
-    return first_least(pairs).squeeze(2)
