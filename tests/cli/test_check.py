@@ -88,7 +88,11 @@ WRONG = {
         lambda out, args: type(out)([args[0], out[1]]),
         ["ranking 2 objectives"],
     ),
-    "64-bit sums that lose their high word": ("cumsum", lambda out, _: out.bitwise_and_(2**32 - 1), ["ranking 3 objectives"]),
+    "64-bit sums that lose their high word": (
+        "cumsum",
+        lambda out, _: out.bitwise_and_(2**32 - 1),
+        ["ranking 3 objectives"],
+    ),
     "a shift that drops the sign": ("bitwise_right_shift", lambda out, _: out.abs(), ["random bits"]),
     "an exponential that is a thousandth off": ("exp", lambda out, _: out.mul_(1.001), ["powers"]),
     "products in half precision": ("bmm", lambda out, _: out.bfloat16().float(), ["matrix products"]),

@@ -7,9 +7,22 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tests.device import DEVICE, Accelerator
-from torchmoo.ops.sorting import argsort, argsort_scattered, argsort_small, least, lexsort, rows_at
+from torchmoo.ops.sorting import argsort, argsort_scattered, argsort_small, least, lexsort, places, rows_at, take_rows
 
 quick = settings(max_examples=25, deadline=None, derandomize=True)
+
+
+@quick
+@given(st.integers(1, 100), st.sampled_from([torch.float32, torch.float64, torch.long, torch.bool]), st.integers(0, 99))
+def test_a_row_is_sorted_and_taken_alike_alone_and_in_a_large_batch(n, dtype, seed):
+    pool = [-2.5, -0.0, 0.0, 1e-40, 1.0, 7.0, *([-np.inf, np.inf] if dtype.is_floating_point else [])]
+    values = torch.from_numpy(np.random.default_rng(seed).choice(pool, (500, n))).to(dtype)
+    expected = sorted(range(n), key=values[0].tolist().__getitem__)
+    for some in (values[:1], values):
+        order = argsort(some)
+        assert order[0].tolist() == expected
+        assert places(order)[0].tolist() == [expected.index(row) for row in range(n)]
+        assert torch.equal(take_rows(some.unsqueeze(2), order)[0, :, 0], values[0, expected])
 
 
 @quick

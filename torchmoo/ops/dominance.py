@@ -162,7 +162,7 @@ def no_later_in_any(own: Tensor, orders: Tensor, positions: Tensor, among: Tenso
         among: `(..., words, n)`.
     """
     own = own.expand(len(orders), -1, -1)
-    for order, position in zip(orders.split(1, 1), positions.split(1, 1), strict=True):
+    for order, position in zip(orders.unsqueeze(2).unbind(1), positions.unsqueeze(2).unbind(1), strict=True):
         so_far = own.gather(2, order.expand_as(own)).cumsum_(2)
         among = so_far.gather(2, position.expand_as(own)).bitwise_and_(among)
     return among

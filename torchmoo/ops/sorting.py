@@ -7,6 +7,7 @@ from torch import Tensor
 _MOST_WITH_GROUPS = 1 << 14  # group, value and index then share 63 bits
 _MOST_SCATTERED = 1 << 9  # in longer rows, high bits are often equal
 _MANY_ROWS = 2048  # below this, the calls of a faster way cost more than it saves
+_FEW_VALUES = 400  # up to here, even packing the values costs more than NumPy's own stable sort
 _FEW_TIES = 16  # one value in so many
 
 
@@ -15,7 +16,10 @@ def argsort(values: Tensor, groups: Tensor | None = None) -> Tensor:
 
     Values must not be NaN, and integers must fit 32 bits. Groups are integers in [0, n] that broadcast to `values`.
     """
-    if values.device.type == "cpu" and (groups is None or values.shape[-1] <= _MOST_WITH_GROUPS):
+    on_cpu = values.device.type == "cpu"
+    if on_cpu and groups is None and values.numel() <= _FEW_VALUES:
+        return torch.from_numpy(values.numpy().argsort(kind="stable"))
+    if on_cpu and (groups is None or values.shape[-1] <= _MOST_WITH_GROUPS):
         return torch.from_numpy(_packed_argsort(values.numpy(), None if groups is None else groups.numpy()))
     order = (values.byte() if values.dtype == torch.bool else values).argsort(dim=-1, stable=True)
     if groups is None:
@@ -138,14 +142,14 @@ def _with_few_ties(first: Tensor, *others: Tensor) -> Tensor | None:
 
 def unsort(values: Tensor, order: Tensor) -> Tensor:
     """Undo `gather(-1, order)` on `values (..., n)`."""
-    return torch.empty_like(values).scatter_(-1, order, values)
+    return torch.empty_like(order, dtype=values.dtype).scatter_(-1, order, values)
 
 
 def places(order: Tensor) -> Tensor:
     """Each element's place `(..., n)` in `order (..., n)`: the inverse permutation."""
-    return torch.empty_like(order).scatter_(
-        -1, order, torch.arange(order.shape[-1], device=order.device).expand_as(order)
-    )
+    if order.device.type == "cpu" and order.numel() <= _FEW_VALUES:
+        return torch.from_numpy(order.numpy().argsort())
+    return unsort(torch.arange(order.shape[-1], device=order.device).expand_as(order), order)
 
 
 def first_copies(columns: Tensor) -> Tensor:
@@ -165,18 +169,19 @@ def take_rows(rows: Tensor, index: Tensor) -> Tensor:
     if rows.ndim == 2:
         return rows.gather(1, index)
     runs, n = rows.shape[:2]
-    if runs > 1:
-        index = index + torch.arange(0, runs * n, n, device=index.device).unsqueeze(1)
-    return rows_at(rows.flatten(0, 1), index)
+    if runs == 1 == index.shape[0]:
+        return rows.index_select(1, index.flatten())
+    return rows_at(rows.flatten(0, 1), index + torch.arange(0, runs * n, n, device=index.device).unsqueeze(1))
 
 
 def rows_at(table: Tensor, index: Tensor) -> Tensor:
     """`table[index]` for `table (n, ...)` and an `index` of any shape, whose entries lie from 0 to n - 1."""
-    shape = index.shape + table.shape[1:]
     if index.numel() < _MANY_ROWS or table.device.type != "cpu" or table.requires_grad:
         # On the CPU this copies whole rows, ten times faster than gather.
-        return table.index_select(0, index.reshape(-1)).view(shape)
+        if index.ndim == 1:
+            return table.index_select(0, index)
+        return table.index_select(0, index.flatten()).view(*index.shape, *table.shape[1:])
     # NumPy copies short rows up to four times as fast again. The memory is torch's, whose alignment BLAS relies on.
-    taken = table.new_empty(shape)
+    taken = table.new_empty(index.shape + table.shape[1:])
     table.numpy().take(index.numpy(), 0, taken.numpy(), "clip")
     return taken

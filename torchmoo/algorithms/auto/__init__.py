@@ -15,6 +15,7 @@ from torchmoo.algorithms.auto.scouts import Scouts
 from torchmoo.algorithms.protocol import Algorithm, Context, Proposal
 from torchmoo.ops.core.trees import by_run
 from torchmoo.ops.dominance import dominates
+from torchmoo.ops.numerics import operand
 from torchmoo.ops.points import Points
 from torchmoo.ops.sorting import argsort, histogram, places, take_rows
 
@@ -103,17 +104,17 @@ class Auto(Algorithm):
         survived &= new.valid & (new.f != parents.f).any(2)
         counts = histogram(state.operator.add(survived, alpha=2 * OPERATORS), 4 * OPERATORS).to(new.f.dtype)
         lost, lived = counts.chunk(2, 1)
-        born, ours = lost + lived, ~theirs
+        born, ours, memory = lost + lived, ~theirs, operand(_MEMORY, lost.dtype)
         beats = dominates(new.f, new.violation, parents.f, parents.violation).logical_and_(ours)
         advance = beats.sum(1, keepdim=True, dtype=born.dtype).div_(ours.sum(1, keepdim=True))
         return state._replace(
             population=population,
             leaders=leaders,
             velocity=take_rows(torch.cat([new.x - parents.x, state.velocity], dim=1), order),
-            children=state.children * _MEMORY + born,
-            survivors=state.survivors * _MEMORY + lived,
+            children=state.children * memory + born,
+            survivors=state.survivors * memory + lived,
             step=shares.adapted_step(state.step, born, lived),
-            advance=state.advance * _MEMORY + advance * (1 - _MEMORY),
+            advance=state.advance * memory + advance * operand(1 - _MEMORY, born.dtype),
             scouts=team,
             surface=None if state.surface is None else equalities.learned(state.surface, new, population, context),
         )

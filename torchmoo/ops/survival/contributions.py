@@ -17,9 +17,7 @@ _ONE = 0x3F800000  # the bits of 1.0 in float32
 _NEIGHBOURS = 16
 _TINY = 1e-4
 _INDEX_BITS = 12  # of a float32, which make room for a row's index
-_STEPS = (
-    1500  # to a unit of a logarithm in int16; the logarithms of _TINY and of its inverse then differ by under 2**15
-)
+_STEPS = 1500  # to a unit of a logarithm in int16; those of _TINY and of its inverse then differ by under 2**15
 _MOST_SCANNED = 512  # runs at once; with more, CUDA gives each short row of a scan 512 threads
 
 
