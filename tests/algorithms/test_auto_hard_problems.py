@@ -50,7 +50,9 @@ def test_one_objective_crosses_an_infeasible_ring():
         return radius, 0.25 - (radius - 0.3).abs()
 
     problem = tm.Problem(fn, lower=0, upper=1, n_var=10, n_obj=1, n_con=1)
-    assert tm.minimize(problem, Auto(pop_size=30), generations=260, **OPTIONS).f[:, 0].max() < 0.01
+    radius = tm.minimize(problem, Auto(pop_size=30), generations=260, **OPTIONS | {"runs": 15}).f[:, 0]
+    assert radius.max() < 0.05  # all are inside the ring, which ends at 0.55
+    assert radius.median() < 0.005
 
 
 def test_the_scouts_cost_nothing_while_they_sleep(monkeypatch):

@@ -68,6 +68,7 @@ def test_every_method_and_block_size_gives_the_same(n_obj, enough, monkeypatch):
     violation[2] = torch.inf
     usual = pareto_rank(f, violation, distinct=True, enough=enough)
     monkeypatch.setattr(blocks, "_CPU_ELEMENTS", 300)
+    monkeypatch.setattr(dominance, "_MANY_VALUES", 1)
     assert torch.equal(pareto_rank(f, violation, distinct=True, enough=enough), usual)
     monkeypatch.setattr(dominance, "_MOOCORE_FROM", 10)
     assert torch.equal(pareto_rank(f, violation, distinct=True, enough=enough), usual)

@@ -16,6 +16,7 @@ from torchmoo.ops.numerics import fold
 from torchmoo.ops.sorting import argsort, first_copies, histogram, lexsort, places, unsort
 
 _WORD = 63  # bits of an int64 that a sum can fill without overflow
+_MANY_VALUES = 4096  # below this, the calls of a faster way cost more than it saves
 _MOOCORE_FROM = 2048  # points; from here on its O(n log n) sorts win on the CPU
 
 
@@ -109,14 +110,16 @@ def _peel(dominated_by: Callable[[Tensor | None], Tensor], first: Tensor | None,
     if enough == 1:
         return live.long()
     rank, next_test = live.int(), passes_between_tests(live.device, 3 if enough is None else 1)
-    spare = None if enough is None else (live.shape[1] if first is None else first.sum(1, keepdim=True)) - enough
+    spare: Tensor | int = 0  # the rows that may go without a rank of their own
+    if enough is not None:
+        spare = max(live.shape[1] - enough, 0) if first is None else (first.sum(1, keepdim=True) - enough).relu_()
     for done in itertools.count(1):
-        if spare is not None:
-            live &= live.sum(1, keepdim=True) > spare
+        unfinished = live.sum(1, keepdim=True, dtype=torch.int32) > spare
         if done == next_test:
-            if not live.any():  # a host wait
+            if not unfinished.any():  # a host wait
                 break
             next_test += passes_between_tests(live.device, max(done, 2))
+        live.view(torch.uint8).bitwise_and_(unfinished.view(torch.uint8))  # as bytes, ten times faster on the CPU
         live = live & dominated_by(live)
         rank += live
     return rank.long()
@@ -124,8 +127,15 @@ def _peel(dominated_by: Callable[[Tensor | None], Tensor], first: Tensor | None,
 
 def _dominated_in_plane(second: Tensor, live: Tensor | None) -> Tensor:
     """With two objectives, a row is dominated if an earlier live one is no worse in the second."""
-    best_so_far = (second if live is None else torch.where(live, second, torch.inf)).cummin(1).values
+    best_so_far = (second if live is None else _infinite_unless(live, second)).cummin(1).values
     return pad(best_so_far[:, :-1] <= second[:, 1:], (1, 0))
+
+
+def _infinite_unless(mask: Tensor, values: Tensor) -> Tensor:
+    if values.device.type != "cpu" or values.numel() < _MANY_VALUES:
+        return torch.where(mask, values, torch.inf)
+    # On the CPU, `where` branches for each element, which takes four times as long as this.
+    return mask.view(torch.uint8).to(values.dtype).sub_(0.5).mul_(-torch.inf).clamp_(min=values)
 
 
 def _bit_test(columns: Tensor) -> Callable[[Tensor | None], Tensor]:
