@@ -10,17 +10,17 @@ from torchmoo._support.checks import real_number
 from torchmoo.algorithms import Algorithm
 from torchmoo.cli import workers
 from torchmoo.cli.external import external_path, read_external
-from torchmoo.cli.loading import load_algorithm, load_problem, parse_settings, python_file, split_entry
+from torchmoo.cli.loading import load_algorithm, load_problem, number, parse_settings, python_file, split_entry
 from torchmoo.cli.output import Failures, checked_outputs, note, rescue, save_figure
-from torchmoo.cli.run import number
 from torchmoo.cli.summary import hypervolume_obstacle, note_penalties
 from torchmoo.engine.result import Result
 from torchmoo.experiments import Comparison, compare, labels, scoring
+from torchmoo.experiments.cells import Place
+from torchmoo.experiments.comparison import PLOT_KINDS
 from torchmoo.experiments.external import ExternalResult
 from torchmoo.experiments.table import check_caption
 from torchmoo.problem import Problem
 
-_PLOT_KINDS = ("boxes", "fronts", "attainment", "convergence", "ranks")
 _TABLE_FORMS = {".md": "to_markdown", ".tex": "to_latex", ".html": "to_html", ".csv": "to_csv"}
 _OF_A_SEARCH = (
     "problems", "algorithms", "runs", "evaluations", "generations", "seed", "dtype", "record", "ref", "normalize",
@@ -71,7 +71,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--label", metavar="KEY", help="the label of a .tex table, such as tab:igd")
     add("--csv", metavar="FILE", help="write every run's values, one a row")
     add("--plot", metavar="FILE", help="draw a panel for each problem, or the ranks (.png, .pdf, .svg)")
-    add("--plot-kind", choices=_PLOT_KINDS, default="boxes", help="default: boxes")
+    add("--plot-kind", choices=PLOT_KINDS, default="boxes", help="default: boxes")
 
 
 def main(args: argparse.Namespace) -> int:
@@ -122,7 +122,7 @@ def main(args: argparse.Namespace) -> int:
     return int(bool(comparison.failures))
 
 
-def _results(comparison: Comparison) -> dict[tuple[str, str], Result]:
+def _results(comparison: Comparison) -> dict[Place, Result]:
     places = [(problem, algorithm) for problem in comparison.problems for algorithm in comparison.algorithms]
     return {place: comparison.result(*place) for place in places if place not in comparison.failures}
 
@@ -147,7 +147,7 @@ def _scored_indicators(comparison: Comparison, failures: Failures, *, asked: boo
         if "hypervolume" in scored and (reference := comparison.reference(problem)).front.ndim == 2:
             derived = reference.ref.tolist() == scoring.default_ref(reference.front, result.maximize)
             if derived and reference.origin == "pooled":
-                names = [f"f{index + 1}" for index in range(len(result.maximize))]
+                names = result.names.objectives(len(result.maximize))
                 note_penalties(reference.front, names, result.maximize, f"on {problem}, ")
     return scored or ["points"]
 

@@ -21,6 +21,11 @@ from torchmoo.problem import Problem
 _WORDS = {"true": True, "false": False, "none": None}
 
 
+def number(text: str) -> float:
+    """A count, which may be written 1e5. The library checks that it is whole."""
+    return int(text) if text.isdecimal() else float(text)
+
+
 def parse_settings(flag: str, pairs: Iterable[str]) -> dict[str, Any]:
     """`NAME=VALUE` words as keyword arguments. A value is a Python literal, or else text.
 

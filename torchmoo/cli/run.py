@@ -9,7 +9,7 @@ from torch import Tensor
 from torchmoo import Problem, Result, algorithms, minimize
 from torchmoo._support.counts import counted, counted_span
 from torchmoo.cli import workers
-from torchmoo.cli.loading import load_algorithm, load_problem, parse_settings, python_file
+from torchmoo.cli.loading import load_algorithm, load_problem, number, parse_settings, python_file
 from torchmoo.cli.output import Failures, checked_outputs, note, rescue, save_plot
 from torchmoo.cli.summary import Fronts, check_ref, knee_summary, summary
 from torchmoo.engine.checkpoint import Checkpoint
@@ -50,11 +50,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--checkpoint", metavar="FILE", help="save the search here, and resume it if the file exists")
     add("--checkpoint-every", type=float, metavar="S", help="seconds between checkpoints (default: 60)")
     workers.add_options(parser, "1")
-
-
-def number(text: str) -> float:
-    """A count, which may be written 1e5. The library checks that it is whole."""
-    return int(text) if text.isdecimal() else float(text)
 
 
 def main(args: argparse.Namespace) -> int:

@@ -36,13 +36,13 @@ class Fronts(NamedTuple):
     maximize: Sequence[bool]
 
     @classmethod
-    def from_padded(cls, f: Tensor, maximize: Sequence[bool], names: Sequence[str] | None = None) -> Fronts:
+    def from_padded(cls, f: Tensor, maximize: Sequence[bool], names: Sequence[str]) -> Fronts:
         """From `(runs, n, n_obj)`, padded with NaN."""
         f = f.cpu().double()
         found = f.isfinite().all(-1)
         ends = found.sum(-1).cumsum(0).tolist()
         runs = [range(start, end) for start, end in zip([0, *ends], ends, strict=False)]
-        return cls(f[found], runs, names or [f"f{index + 1}" for index in range(f.shape[-1])], maximize)
+        return cls(f[found], runs, names, maximize)
 
 
 def check_ref(ref: Sequence[float] | None, n_obj: int) -> None:

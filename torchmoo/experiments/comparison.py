@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import torch
 from torch import Tensor
 
-from torchmoo._support.checks import real_number
+from torchmoo._support.checks import did_you_mean, real_number
+from torchmoo._support.executors import describe
 from torchmoo._support.files import PathLike, csv_text, write_atomically
 from torchmoo._support.registry import name_key
 from torchmoo.engine.result import Result
@@ -25,6 +26,8 @@ from torchmoo.experiments.table import Layout, Samples, Table
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+PLOT_KINDS = ("boxes", "fronts", "attainment", "convergence", "ranks")
 
 
 def _stored_reference(folder: Folder, entry: Mapping[str, Any]) -> KnownReference:
@@ -201,14 +204,15 @@ class Comparison:
         """
         from torchmoo.experiments import pictures, rank_diagram
 
+        if kind not in PLOT_KINDS:
+            raise ValueError(f"kind must be a kind of plot, got {kind!r}; {did_you_mean(str(kind), PLOT_KINDS)}")
+        if kind != "convergence":
+            indicator = self._indicator(self.indicators[0] if indicator is None else indicator)
         if kind == "ranks":
             if problem is not None:
                 raise ValueError(f'"ranks" are taken over all problems, so it takes no problem, got {problem!r}')
-            label = self._indicator(self.indicators[0] if indicator is None else indicator)
-            return rank_diagram.draw(self.table(label, statistic=statistic, alpha=alpha), statistic, alpha, ax)
+            return rank_diagram.draw(self.table(indicator, statistic=statistic, alpha=alpha), statistic, alpha, ax)
         shown = self.problems if problem is None else [find("problem", problem, self.problems)]
-        if kind != "convergence":
-            indicator = self._indicator(self.indicators[0] if indicator is None else indicator)
         results = {place: result for place, result in self._results.items() if place[0] in shown}
         return pictures.draw(
             pictures.Source(results, self._indicators, self.values, self.reference), kind, indicator, ax
@@ -248,7 +252,7 @@ class Comparison:
                     values[place] = self.values(*place, label)
                 except Exception as error:
                     errors = errors or [error]
-                    causes[place] = f"{type(error).__name__}: {error}"
+                    causes[place] = describe(error)
             scores[label] = values, on_failures(causes, label)
         if errors and not any(values for values, _ in scores.values()):
             raise errors[0]

@@ -14,11 +14,11 @@ from torch import Tensor
 from torchmoo._support.counts import counted, span
 from torchmoo._support.fronts import padded
 from torchmoo._support.registry import name_key
-from torchmoo.engine.result import Front, LeastViolating, Result
+from torchmoo.engine.front import Front
+from torchmoo.engine.result import LeastViolating, Result
 from torchmoo.experiments import labels
 from torchmoo.experiments.cells import Place
-from torchmoo.indicators.inputs import minimised
-from torchmoo.ops.dominance import non_dominated
+from torchmoo.experiments.scoring import front_of
 from torchmoo.problem import Problem
 
 NOT_GIVEN = "no fronts were given"
@@ -39,7 +39,7 @@ class ExternalResult(Result):
     def of(given: Tensor, maximize: tuple[bool, ...]) -> ExternalResult:
         """Each run keeps its distinct non-dominated points, as a run of ours does."""
         runs, _, n_obj = given.shape
-        fronts = [_front(points, maximize) for points in given]
+        fronts = [front_of(points, maximize) for points in given]
         f = given.new_full((runs, max(1, *map(len, fronts)), n_obj), math.nan)
         for run, front in enumerate(fronts):
             f[run, : len(front)] = front
@@ -65,14 +65,6 @@ class ExternalResult(Result):
     def __repr__(self) -> str:
         sizes = f"{counted(len(self), 'run')}, {self.f.shape[2]} objectives, {span(self.mask.sum(1).tolist())} points"
         return f"Result({sizes} a run, from another program)"
-
-
-def _front(points: Tensor, maximize: tuple[bool, ...]) -> Tensor:
-    """The front of `(n, n_obj)`, by rising first objective."""
-    points = points[points.isfinite().all(1)]
-    if not len(points):
-        return points
-    return points[non_dominated(minimised(points, maximize).unsqueeze(0), distinct=True)[0]].unique(dim=0)
 
 
 def checked_external(

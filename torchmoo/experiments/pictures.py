@@ -9,17 +9,15 @@ from matplotlib.figure import Figure
 from torch import Tensor
 
 from torchmoo import plots
-from torchmoo._support.checks import did_you_mean
 from torchmoo._support.registry import name_key
 from torchmoo.engine.result import Result
 from torchmoo.experiments import scoring
 from torchmoo.experiments.cells import Place
 from torchmoo.experiments.external import ExternalResult
 from torchmoo.experiments.labels import find
-from torchmoo.experiments.statistics import as_loss
+from torchmoo.experiments.statistics import as_loss, median_run
 from torchmoo.plots.style import as_typed
 
-KINDS = ("boxes", "fronts", "attainment", "convergence", "ranks")
 _PANEL_INCHES = 3.6, 3.0
 
 Panel = Callable[[Axes], Any]
@@ -36,8 +34,6 @@ class Source(NamedTuple):
 
 def draw(source: Source, kind: str, indicator: Any, ax: Any) -> Any:
     """The panels of `Comparison.plot`. On a figure that is given as `ax`, it draws without pyplot."""
-    if kind not in KINDS:
-        raise ValueError(f"kind must be a kind of plot, got {kind!r}; {did_you_mean(str(kind), KINDS)}")
     if kind == "convergence":  # other programs' fronts come without a history
         own = {place: result for place, result in source.results.items() if not isinstance(result, ExternalResult)}
         if source.results and not own:
@@ -62,12 +58,6 @@ def draw(source: Source, kind: str, indicator: Any, ax: Any) -> Any:
     return arrange(ax, panels, in_space)
 
 
-def _median_front(result: Result, values: Tensor, goal: str) -> Tensor:
-    """The front `(n, n_obj)` of the run that is in the middle by an indicator's `values (runs,)`."""
-    order = np.argsort(as_loss(values.numpy(), goal), kind="stable")
-    return result[order[len(order) // 2]].f
-
-
 def _panel(source: Source, kind: str, problem: str, indicator: Any) -> Panel:
     results = {algorithm: result for (row, algorithm), result in source.results.items() if row == problem}
     if kind == "convergence":
@@ -83,7 +73,8 @@ def _panel(source: Source, kind: str, problem: str, indicator: Any) -> Panel:
     labels = first.names.objectives(len(first.maximize))
     if kind == "fronts":
         goal = source.indicators[indicator].goal
-        medians = {name: _median_front(r, source.values(problem, name, indicator), goal) for name, r in results.items()}
+        loss = {name: as_loss(source.values(problem, name, indicator).numpy(), goal) for name in results}
+        medians = {name: result[median_run(loss[name])].f for name, result in results.items()}
         return lambda ax: plots.fronts(medians, front, labels=labels, ax=ax)
     f = {algorithm: r.f for algorithm, r in results.items()}
     return lambda ax: plots.attainment(f, front, maximize=first.maximize, labels=labels, ax=ax)

@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from torchmoo._support.counts import counted
 from torchmoo.experiments import statistics
 from torchmoo.experiments.markup import printable
-from torchmoo.experiments.table import Table, figure
+from torchmoo.experiments.table import Table, to_digits
 from torchmoo.plots import style
 
 # Heights are counted in lines of text, upwards from the axis of ranks.
@@ -59,7 +59,7 @@ def draw(table: Table, statistic: str, alpha: float, ax: Axes | Figure | None) -
         ax.plot(ends, [height, height], color="0.1", linewidth=3, solid_capstyle="butt", gid="group")
 
     ranked = f"Mean rank by {statistic} {printable(indicator)} over {counted(problems, 'problem')}; 1 is best."
-    friedman = "" if math.isnan(p) else f" Friedman: p = {figure(p, 2)}."
+    friedman = "" if math.isnan(p) else f" Friedman: p = {to_digits(p, 2)}."
     test = "Friedman" if p >= alpha else "Nemenyi"
     key = f"A bar joins those that do not differ significantly ({test}, level {alpha:g})."
     ax.set_xlabel(style.as_typed(f"{ranked}{friedman}\n{key}"), fontsize="small", color="0.3")

@@ -187,18 +187,25 @@ def pooled_front(results: Sequence[Result], per_run: bool) -> tuple[Tensor, int]
     """
     maximize = results[0].maximize
     if not per_run:
-        return _front_of(torch.cat([result.f.double().flatten(0, 1) for result in results]), maximize)
+        return _pooled(torch.cat([result.f.double().flatten(0, 1) for result in results]), maximize)
     f = torch.cat([result.f.double() for result in results], dim=1)
-    fronts, counts = zip(*(_front_of(points, maximize) for points in f), strict=True)
+    fronts, counts = zip(*(_pooled(points, maximize) for points in f), strict=True)
     return pad_sequence(list(fronts), batch_first=True, padding_value=math.nan), sum(counts)
 
 
-def _front_of(f: Tensor, maximize: Sequence[bool]) -> tuple[Tensor, int]:
-    """The distinct non-dominated rows of `(n, n_obj)` in a fixed order, or else one row of NaN; and the penalised."""
+def front_of(f: Tensor, maximize: Sequence[bool]) -> Tensor:
+    """The distinct, finite and non-dominated rows of `(n, n_obj)`, by rising first objective."""
     finite = f[f.isfinite().all(1)]
     if not len(finite):
+        return finite
+    return finite[non_dominated(minimised(finite, maximize).unsqueeze(0), distinct=True)[0]].unique(dim=0)
+
+
+def _pooled(f: Tensor, maximize: Sequence[bool]) -> tuple[Tensor, int]:
+    """The thinned front of `(n, n_obj)`, or else one row of NaN; and how many points were left out for a penalty."""
+    front = front_of(f, maximize)
+    if not len(front):
         return f.new_full((1, f.shape[1]), math.nan), 0
-    front = finite[non_dominated(minimised(finite, maximize).unsqueeze(0), distinct=True)[0]].unique(dim=0)
     far = far_values(minimised(front, maximize), front.new_ones(len(front), dtype=torch.bool)).any(1)
     if not far.all():
         front = front[~far]

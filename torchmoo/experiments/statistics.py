@@ -63,6 +63,11 @@ def standing(values: np.ndarray, goal: str, statistic: str) -> tuple[float, floa
     return (len(loss) - len(known)) / len(loss), math.fsum(known) / len(known) if len(known) else math.inf
 
 
+def median_run(loss: np.ndarray) -> int:
+    """The position of the run that is in the middle by `loss (runs,)`; of two, the worse."""
+    return int(np.argsort(loss, kind="stable")[len(loss) // 2])
+
+
 def rank_sum(loss: np.ndarray, baseline: np.ndarray) -> tuple[float, bool]:
     """The two-sided p-value of the Wilcoxon rank-sum (Mann-Whitney) test, and whether `loss` tends to be lower.
 

@@ -166,11 +166,11 @@ def _friedman(by_problem: Mapping[str, _Rows], layout: Layout) -> Friedman:
     return Friedman(dict(zip(layout.algorithms, means, strict=True)), statistics.friedman(table))
 
 
-def figure(value: float, digits: int = 4) -> str:
+def to_digits(value: float, digits: int = 4) -> str:
     """A number with this many significant digits.
 
     Examples:
-        >>> [figure(value) for value in (0.5, 1234.56, 123456.0, 0.00001234, 0.0, math.nan)]
+        >>> [to_digits(value) for value in (0.5, 1234.56, 123456.0, 0.00001234, 0.0, math.nan)]
         ['0.5000', '1235', '1.235e5', '1.234e-5', '0', 'n/a']
     """
     if not math.isfinite(value) or value == 0:
@@ -185,7 +185,7 @@ def _digits(rows: _Rows, statistic: str) -> int:
     """Four, or as many more as it takes to show why the best is best."""
     centres = {row[statistic] for row in rows.values() if row["best"]}
     others = {row[statistic] for row in rows.values() if not row["best"]} - centres
-    enough = (n for n in range(4, 8) if {figure(v, n) for v in centres}.isdisjoint(figure(v, n) for v in others))
+    enough = (n for n in range(4, 8) if {to_digits(v, n) for v in centres}.isdisjoint(to_digits(v, n) for v in others))
     return next(enough, 4)
 
 
@@ -193,9 +193,9 @@ def _cell(row: dict[str, Any] | None, statistic: str, digits: int) -> str:
     if row is None:
         return "no result"
     if statistic == "mean":
-        words = [figure(row["mean"], digits), f"({figure(row['std'], 2)})" if row["valid"] > 1 else ""]
+        words = [to_digits(row["mean"], digits), f"({to_digits(row['std'], 2)})" if row["valid"] > 1 else ""]
     else:
-        lower, median, upper = (figure(row[name], digits) for name in ("lower_quartile", "median", "upper_quartile"))
+        lower, median, upper = (to_digits(row[name], digits) for name in ("lower_quartile", "median", "upper_quartile"))
         words = [median, f"({lower}, {upper})"] if row["valid"] else ["n/a"]
     words += [f"[{row['valid']}/{row['runs']}]" if row["valid"] < row["runs"] else "", _SIGNS[row["verdict"]]]
     text = " ".join(filter(None, words))
@@ -219,7 +219,7 @@ def _grid(indicator: str, sample: Samples, by_problem: Mapping[str, _Rows], frie
         if 0 < whole < len(by_problem):
             notes.append(f"The mean ranks leave out {len(by_problem) - whole} problem(s) that lack a result.")
         if not math.isnan(friedman.p):
-            notes.append(f"Friedman's test over {whole} problems: p = {figure(friedman.p, 2)}.")
+            notes.append(f"Friedman's test over {whole} problems: p = {to_digits(friedman.p, 2)}.")
     shown = "mean (standard deviation)" if layout.statistic == "mean" else "median (quartiles)"
     title = f"{indicator}: {shown}, {_GOALS[sample.goal]}"
     return Grid(title, [["", *layout.algorithms], *body, *totals], notes, totals=len(totals))

@@ -9,6 +9,7 @@ import torch
 from torchmoo._support.checks import as_tensor
 from torchmoo._support.fronts import as_fronts
 from torchmoo.ops.core.scaling import far_values
+from torchmoo.problem.names import numbered
 
 
 def as_array(values: Any, argument: str) -> np.ndarray:
@@ -77,7 +78,7 @@ def true_front(front: Any, n_obj: int) -> np.ndarray:
 
 def objective_names(labels: Sequence[str] | None, n_obj: int) -> list[str]:
     if labels is None:
-        return [f"f{index + 1}" for index in range(n_obj)]
+        return numbered("f", n_obj)
     if isinstance(labels, str) or len(labels) != n_obj:
         raise ValueError(f"labels must be a list of {n_obj} names, one per objective, got {labels!r}")
     return [str(label) for label in labels]

@@ -252,7 +252,8 @@ def _sensitivity_grids(scores: Scores) -> list[Grid]:
             for index, (measure, figures) in enumerate(zip(PAPER, paper[number], strict=True)):
                 pairs = zip(ZDT, figures.split(), strict=True)
                 both = [f"{mean_cell(scores, p, name, measure).partition(' ')[0]} / {theirs}" for p, theirs in pairs]
-                rows.append([str(number) * (not index), measure, *both, f"{spent:,.0f}" * (not index)])
+                first, last = ("", "") if index else (str(number), f"{spent:,.0f}")
+                rows.append([first, measure, *both, last])
         return Grid(f"{title}: our mean / quoted", rows, stubs=2)
 
     lab = scores.lab

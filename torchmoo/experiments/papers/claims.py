@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+from torchmoo._support.executors import describe
 from torchmoo.experiments.papers.lab import SPARSE, Scores
 
 _MOST_CASES_NAMED = 6
@@ -68,7 +69,7 @@ class Judge:
                 with self.scores.judging():
                     judged[name] = {case: bool(holds(case, name)) for case in cases}
             except Exception as error:  # the other claims and the figures still stand
-                warnings.warn(f"{text!r} could not be judged for {name}: {type(error).__name__}: {error}", stacklevel=2)
+                warnings.warn(f"{text!r} could not be judged for {name}: {describe(error)}", stacklevel=2)
                 judged[name] = {}
         return Claim(text, self.reading, judged, most, self.undecidable)
 

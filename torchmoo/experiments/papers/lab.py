@@ -165,8 +165,7 @@ class Scores:
 
     def median_front(self, problem: str, algorithm: str) -> Tensor:
         """`(n, n_obj)`, of the run whose IGD is the median."""
-        order = np.argsort(self.loss(problem, algorithm, "IGD"), kind="stable")
-        return self.results[problem, algorithm][order[len(order) // 2]].f
+        return self.results[problem, algorithm][statistics.median_run(self.loss(problem, algorithm, "IGD"))].f
 
 
 def goal(measure: str) -> str:

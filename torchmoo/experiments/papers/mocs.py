@@ -6,7 +6,7 @@ from torchmoo.experiments.markup import Grid
 from torchmoo.experiments.papers.claims import Claim, Judge
 from torchmoo.experiments.papers.lab import Lab, Scores
 from torchmoo.experiments.papers.report import Picture, Report, convergence_grid, measure_grid, panel, quoted
-from torchmoo.experiments.table import figure
+from torchmoo.experiments.table import to_digits
 
 # Table 1: generations, the archive's size and the niche radius.
 SETTINGS = {
@@ -82,7 +82,7 @@ def _claims(scores: Scores) -> list[Claim]:
 def _uniformity_grid(scores: Scores) -> Grid:
     grid = measure_grid(scores, "uniformity", [*VERSIONS, *RIVALS], PAPER["uniformity"])
     variances = [
-        f"{figure((scores.values(name, 'MOCS', 'uniformity') ** 2).mean(), 2)} on {name}" for name in TABULATED
+        f"{to_digits((scores.values(name, 'MOCS', 'uniformity') ** 2).mean(), 2)} on {name}" for name in TABULATED
     ]
     grid.notes = [
         "The paper defines uniformity as a variance, but its figures fit the standard deviation, which this table has. "

@@ -26,7 +26,7 @@ from torchmoo.experiments.papers.report import (
     panel,
     quoted,
 )
-from torchmoo.experiments.table import figure
+from torchmoo.experiments.table import to_digits
 from torchmoo.ops.points import Points
 from torchmoo.ops.sorting import take_rows
 from torchmoo.ops.variation.patches import Patches, random_axes
@@ -177,7 +177,7 @@ def _undefined_claims(scores: Scores) -> list[Claim]:
 def _convergence_grid(scores: Scores, rivals: list[str]) -> Grid:
     grid = convergence_grid(scores, VERSIONS, rivals, CONVERGENCE)
     ratios = [
-        f"{figure(scores.mean(problem, 'RM-MEDA', 'convergence') / float(paper), 3)} on {problem}"
+        f"{to_digits(scores.mean(problem, 'RM-MEDA', 'convergence') / float(paper), 3)} on {problem}"
         for problem, paper in CONVERGENCE["RM-MEDA"].items()
     ]
     note = f"RM-MEDA shows which form of ZDT6-1 fits. Our mean over its quoted one is {', '.join(ratios)}."

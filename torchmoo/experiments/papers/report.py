@@ -8,12 +8,13 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from torchmoo._support.executors import describe
 from torchmoo._support.files import replacing
 from torchmoo.experiments import markup, statistics
 from torchmoo.experiments.markup import Best, Grid
 from torchmoo.experiments.papers.claims import Claim
 from torchmoo.experiments.papers.lab import LEVEL, SPARSE, Scores, goal
-from torchmoo.experiments.table import figure
+from torchmoo.experiments.table import to_digits
 
 QUICK = "QUICK VERSION: few runs on a small share of the budget. Its figures and verdicts say nothing about the paper."
 RULE = (
@@ -36,7 +37,7 @@ def _is_scored(scores: Scores, problem: str, algorithm: str, measure: str) -> bo
     try:
         scores.values(problem, algorithm, measure)
     except Exception as error:
-        warnings.warn(f"no {measure} for {algorithm} on {problem}: {type(error).__name__}: {error}", stacklevel=1)
+        warnings.warn(f"no {measure} for {algorithm} on {problem}: {describe(error)}", stacklevel=1)
         return False
     return True
 
@@ -51,9 +52,10 @@ def mean_cell(scores: Scores, problem: str, algorithm: str, measure: str) -> str
     summary = statistics.summarise(scores.values(problem, algorithm, measure), goal(measure))
     if measure in ("evaluations", "points"):
         return f"{summary.mean:,.0f}"
-    text = figure(summary.mean, 4 if measure == "extent" else 3)
-    text += f" ({figure(summary.std, 2)})" * math.isfinite(summary.std)
-    return text + f" [{summary.valid}/{summary.runs}]" * (summary.valid < summary.runs)
+    text = to_digits(summary.mean, 4 if measure == "extent" else 3)
+    if math.isfinite(summary.std):
+        text += f" ({to_digits(summary.std, 2)})"
+    return f"{text} [{summary.valid}/{summary.runs}]" if summary.valid < summary.runs else text
 
 
 def measure_grid(
@@ -92,11 +94,11 @@ def convergence_grid(scores: Scores, versions: Sequence[str], rivals: Sequence[s
         cells = [mean_cell(scores, problem, name, "sparse convergence") for problem in scores.problems]
         rows.append([f"{name}, against {SPARSE} points", *cells])
     floors = {problem: scores.floor(problem) for problem in scores.problems}
-    rows.append([f"optimal points, against {SPARSE} points", *(figure(floor, 3) for floor in floors.values())])
+    rows.append([f"optimal points, against {SPARSE} points", *(to_digits(floor, 3) for floor in floors.values())])
     own = next(iter(paper.values()))
     below = [problem for problem, value in own.items() if float(value) < floors[problem]]
     note = f"On {', '.join(below)} the paper's own figure is below what optimal points score against {SPARSE} points."
-    return Grid(title, rows, [note] * bool(below), totals=len(versions) + 1)
+    return Grid(title, rows, [note] if below else [], totals=len(versions) + 1)
 
 
 class Picture(NamedTuple):
@@ -122,7 +124,7 @@ class Picture(NamedTuple):
             with replacing(path) as file:
                 canvas.savefig(file, format=path.suffix[1:], dpi=dpi)
         except Exception as error:
-            warnings.warn(f"{path} could not be drawn: {type(error).__name__}: {error}", stacklevel=2)
+            warnings.warn(f"{path} could not be drawn: {describe(error)}", stacklevel=2)
 
 
 def panel(plot: str, *arguments: Any, **options: Any) -> Callable[..., Any]:
@@ -150,6 +152,10 @@ class Report:
     def versions(self) -> list[str]:
         return list(dict.fromkeys(version for claim in self.claims for version in claim.cases))
 
+    @property
+    def _caveat(self) -> list[str]:
+        return [QUICK] if self.quick else []
+
     def as_text(self) -> str:
         heading = f"{self.title}\n{'=' * len(self.title)}"
         claims = []
@@ -157,17 +163,15 @@ class Report:
             claims.append(markup.wrapped(f"{claim.text} (reading: {claim.reading})"))
             claims += [f"    {name}: {claim.verdict(name)}" for name in claim.cases]
         key = "Our figures are means (standard deviations), the best starred. " + RULE
-        paragraphs = map(markup.wrapped, [*[QUICK] * self.quick, self.source, *self.setup, key])
+        paragraphs = map(markup.wrapped, [*self._caveat, self.source, *self.setup, key])
         grids = map(markup.as_text, self.grids)
-        return "\n\n".join(
-            [heading, *paragraphs, *grids, "The paper's claims", "\n".join(claims), *[QUICK] * self.quick]
-        )
+        return "\n\n".join([heading, *paragraphs, *grids, "The paper's claims", "\n".join(claims), *self._caveat])
 
     def as_markdown(self, picture_prefix: str = "") -> str:
         """Without a heading. It links to each picture as `PREFIX + NAME.png`."""
         rows = [[claim.text, claim.reading, *map(claim.verdict, self.versions)] for claim in self.claims]
         grids = [Grid("", [["the paper's claim", "reading", *self.versions], *rows]), *self.grids]
-        blocks = [markup.markdown_paragraph(text) for text in (*[QUICK] * self.quick, self.source, *self.setup)]
+        blocks = [markup.markdown_paragraph(text) for text in (*self._caveat, self.source, *self.setup)]
         blocks += map(markup.as_markdown, grids)
         for picture in self.pictures:
             caption = markup.markdown_paragraph(picture.caption)
