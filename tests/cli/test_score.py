@@ -87,3 +87,11 @@ def test_a_mistake_is_named(command, words, message):
     outcome = command(f"score {words}")
     assert (outcome.status, outcome.out) == (1, "")
     assert message in outcome.err.splitlines()[-1]
+
+
+def test_variables_that_may_be_taken_for_objectives_get_a_note(command):
+    Path("designs.csv").write_text("run,length,cost,mass\n0,5,1,2\n0,6,2,1\n")
+    Path("numbered.csv").write_text("run,x1,f1,f2,f3\n0,5,1,2,3\n0,6,2,1,3\n")
+    assert "3 columns of numbers are taken as objectives; if some are variables" in command("score designs.csv").err
+    assert command("score designs.csv --columns length cost mass").err == ""
+    assert command("score numbered.csv").err == ""

@@ -8,6 +8,7 @@ import pytest
 from matplotlib.figure import Figure
 
 from torchmoo import compare
+from torchmoo.algorithms import NSGA2
 from torchmoo.experiments import statistics
 
 # Table 5(a) of Demsar (2006), for 2 to 10 algorithms.
@@ -102,3 +103,40 @@ def test_the_table_compiles_and_can_be_referred_to(tmp_path):
         finished = subprocess.run(["pdflatex", "-interaction=nonstopmode", "paper"], cwd=tmp_path, capture_output=True)
         assert finished.returncode == 0, finished.stdout
     assert b"undefined" not in finished.stdout
+
+
+@pytest.mark.parametrize(("kind", "problems"), [("boxes", 1), ("boxes", 2), ("fronts", 2), ("ranks", 2)])
+def test_every_plot_is_saved_in_the_same_way(kind, problems):
+    figure = Figure()
+    assert ranked({"a": [[1]] * problems, "b": [[2]] * problems}).plot(kind, ax=figure).figure is figure
+
+
+def test_an_indicator_in_the_place_of_the_kind_is_named():
+    with pytest.raises(ValueError, match=r"that is an indicator, so write plot\(.boxes., indicator='IGD\+'\)"):
+        ranked({"a": [[1]]}).plot("IGD+")
+
+
+@pytest.mark.parametrize("algorithm", ["NSGA-II", NSGA2()])
+def test_algorithms_in_the_place_of_the_problems_are_named(algorithm):
+    with pytest.raises((ValueError, TypeError), match="is an algorithm, not a problem; give the problems first"):
+        compare([algorithm], ["zdt1"])
+
+
+def test_a_row_of_empty_hypervolumes_is_explained():
+    with pytest.warns(UserWarning, match="front is empty"):
+        comparison = ranked({"a": [[3], [3], [math.nan]], "b": [[4], [1], [math.nan]]}, ref=[2, 1])
+    assert "No run passes the reference point on 0, so all tie" in str(comparison.table("hypervolume"))
+    assert "No run passes" not in str(comparison.table("igd"))
+
+
+@pytest.mark.parametrize(("runs", "rivals", "too_few"), [(3, 1, True), (4, 1, False), (4, 2, True), (5, 2, False)])
+def test_a_table_says_when_no_difference_could_be_significant(runs, rivals, too_few):
+    apart = ranked({f"a{index}": [[10 * index + run for run in range(runs)]] for index in range(rivals + 1)}).table()
+    alike = ranked({f"a{index}": [list(range(runs))] for index in range(rivals + 1)}).table()
+    assert (apart.rows[-1]["verdict"] == "same") == too_few
+    assert ["too few" in str(table) for table in (apart, alike)] == [too_few, too_few]
+
+
+def test_the_usual_signs_of_a_caption_need_no_special_font():
+    latex = ranked({"a": [[1]]}).table().to_latex(caption="mean \u00b1 sd \u00d7 10\u00b3, UF1\u2013UF7")
+    assert r"\caption{mean $\pm$ sd $\times$ 10$^3$, UF1\textendash{}UF7}" in latex

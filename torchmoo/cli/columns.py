@@ -120,6 +120,12 @@ def default_objectives(sheet: Sheet, taken: Sequence[int | None] = ()) -> list[i
     return columns
 
 
+def are_guessed(sheet: Sheet, objectives: Sequence[int]) -> bool:
+    """Whether `default_objectives` are named columns that it took only because they hold numbers."""
+    keys = [name_key(sheet.names[column]) for column in objectives]
+    return not is_from_optuna(sheet) and not all(re.fullmatch(r"(f?\d+)?", key) for key in keys)
+
+
 def _is_bookkeeping(sheet: Sheet, column: int) -> bool:
     name = sheet.names[column]
     if name == "#" or _BOOKKEEPING.fullmatch(name_key(name)):

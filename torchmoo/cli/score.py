@@ -115,6 +115,9 @@ def _roles(sheet: Sheet, args: argparse.Namespace) -> tuple[list[int], int | Non
         run = None if args.run is None and run in objectives else run
     else:
         objectives = columns.default_objectives(sheet, [run, *by])
+        if len(objectives) > 2 and columns.are_guessed(sheet, objectives):
+            advice = "if some are variables or constraints, name the objectives with --columns"
+            note(f"{sheet.path}: {len(objectives)} columns of numbers are taken as objectives; {advice}")
     if args.by is None and not args.pool:
         by = columns.algorithm_columns(sheet, [*objectives, run])
     return objectives, None if args.pool else run, by

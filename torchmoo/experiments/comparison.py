@@ -18,8 +18,8 @@ from torchmoo.experiments import scoring
 from torchmoo.experiments.cells import Place
 from torchmoo.experiments.external import NOT_GIVEN, ExternalResult
 from torchmoo.experiments.folder import Folder
-from torchmoo.experiments.labels import find
-from torchmoo.experiments.notes import on_empty_fronts, on_external, on_failures, on_searches
+from torchmoo.experiments.labels import find, lookup
+from torchmoo.experiments.notes import on_empty_fronts, on_external, on_failures, on_no_volume, on_searches
 from torchmoo.experiments.scoring import Indicator, KnownReference, Reference
 from torchmoo.experiments.table import Layout, Samples, Table
 
@@ -176,6 +176,8 @@ class Comparison:
         samples = {}
         for label, (values, unscored) in self._scores(indicators).items():
             notes = [*self._reference_notes(label, values), *unscored]
+            if self._indicators[label].name == "hypervolume":
+                notes += on_no_volume(values, self._results)
             arrays = {place: runs.numpy() for place, runs in values.items()}
             samples[label] = Samples(arrays, self._indicators[label].goal, notes)
         return Table(samples, layout, [*self._run_notes(), *on_failures(self.failures)])
@@ -192,6 +194,8 @@ class Comparison:
     ) -> Any:
         """Draw a panel for each problem, or one diagram of ranks. It returns the axes, as an array if several.
 
+        Either has a `figure`, so `comparison.plot().figure.savefig("boxes.pdf")` saves the picture.
+
         Args:
             kind: "boxes" of an indicator; "fronts" of each algorithm's median run by that indicator; "attainment"
                 curves, for two objectives; "convergence" of something that was recorded; or "ranks", the
@@ -205,7 +209,10 @@ class Comparison:
         from torchmoo.experiments import pictures, rank_diagram
 
         if kind not in PLOT_KINDS:
-            raise ValueError(f"kind must be a kind of plot, got {kind!r}; {did_you_mean(str(kind), PLOT_KINDS)}")
+            hint = did_you_mean(str(kind), PLOT_KINDS)
+            if lookup(str(kind), self._indicators) or scoring.built_in_name(str(kind)):
+                hint = f'that is an indicator, so write plot("boxes", indicator={kind!r})'
+            raise ValueError(f"kind must be a kind of plot, got {kind!r}; {hint}")
         if kind != "convergence":
             indicator = self._indicator(self.indicators[0] if indicator is None else indicator)
         if kind == "ranks":

@@ -37,6 +37,10 @@ def labelled_algorithms(given: Any) -> dict[str, Algorithm]:
 
 
 def _problem(given: Any) -> Problem:
+    is_named = isinstance(given, str) and name_key(given) in map(name_key, algorithms.names())
+    if is_named or isinstance(given, Algorithm):
+        error = ValueError if is_named else TypeError
+        raise error(f"{given!r} is an algorithm, not a problem; give the problems first, and then the algorithms")
     return problems.get(given) if isinstance(given, str) else checked_problem(given)
 
 

@@ -121,6 +121,19 @@ def as_markdown(grid: Grid) -> str:
 
 _GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau phi chi psi omega"
 _CAPITALS = "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+_SIGNS = {
+    "plus-minus sign": r"$\pm$",
+    "multiplication sign": r"$\times$",
+    "minus sign": "$-$",
+    "less-than or equal to": r"$\leq$",
+    "greater-than or equal to": r"$\geq$",
+    "degree sign": r"$^\circ$",
+    "micro sign": r"$\mu$",
+    "superscript two": "$^2$",
+    "superscript three": "$^3$",
+    "en dash": r"\textendash{}",
+    "em dash": r"\textemdash{}",
+}
 _LATEX = {
     **{character: "\\" + character for character in "#$%&_{}"},
     **{character: f"{{{character}}}" for character in "[]*-`',"},  # no options after \\, and no ligatures
@@ -131,6 +144,7 @@ _LATEX = {
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
     '"': r"\texttt{\char34}",
+    **{unicodedata.lookup(name): code for name, code in _SIGNS.items()},
     **{
         unicodedata.lookup(f"greek {size} letter {name.replace('ambda', 'amda')}"): f"$\\{name}$"
         for size, names in (("small", _GREEK), ("capital", _CAPITALS))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
+from torch import Tensor
+
 from torchmoo._support.counts import counted, counted_span, span
 from torchmoo.engine.result import Result
 from torchmoo.experiments.cells import Place
@@ -52,3 +54,12 @@ def on_failures(failures: Mapping[Place, str], lacking: str = "result") -> list[
     for (problem, algorithm), cause in failures.items():
         by_cause.setdefault(cause, []).append(f"{algorithm} on {problem}")
     return [f"No {lacking} for {', '.join(cells)}: {cause.rstrip('.')}." for cause, cells in by_cause.items()]
+
+
+def on_no_volume(volumes: Mapping[Place, Tensor], results: Mapping[Place, Result]) -> list[str]:
+    """Why a problem's hypervolumes `(runs,)` are all 0, unless it is because all its fronts are empty."""
+    with_points = dict.fromkeys(place[0] for place in volumes if results[place].feasible.any())
+    with_volume = {problem for (problem, _), runs in volumes.items() if runs.any()}
+    if not (tied := [problem for problem in with_points if problem not in with_volume]):
+        return []
+    return [f"No run passes the reference point on {', '.join(tied)}, so all tie there with a hypervolume of 0."]

@@ -32,6 +32,14 @@ class Source(NamedTuple):
     reference: Callable[[str], scoring.Reference]
 
 
+class Panels(np.ndarray):
+    """The axes of several panels. Like single axes they have a `figure`, so every plot is saved in the same way."""
+
+    @property
+    def figure(self) -> Any:
+        return self.flat[0].figure
+
+
 def draw(source: Source, kind: str, indicator: Any, ax: Any) -> Any:
     """The panels of `Comparison.plot`. On a figure that is given as `ax`, it draws without pyplot."""
     if kind == "convergence":  # other programs' fronts come without a history
@@ -91,7 +99,7 @@ def _recorded(result: Result, indicator: str | None) -> str:
     return find("record", known if known in names else indicator, names)
 
 
-def arrange(figure: Figure, panels: Mapping[str, Panel], in_space: Sequence[str] = (), columns: int = 0) -> np.ndarray:
+def arrange(figure: Figure, panels: Mapping[str, Panel], in_space: Sequence[str] = (), columns: int = 0) -> Panels:
     """Draw titled panels in a grid, with one legend below if they agree. Those `in_space` get 3-D axes."""
     columns = min(len(panels), columns or (2 if len(panels) == 4 else 3))
     rows = -(-len(panels) // columns)
@@ -106,7 +114,7 @@ def arrange(figure: Figure, panels: Mapping[str, Panel], in_space: Sequence[str]
             ax.locator_params(nbins=3)  # more numbers touch on a small panel
         ax.set_title(as_typed(title), fontsize="medium")
     _share_legend(figure, [legend for ax in axes if (legend := ax.get_legend())], 2 * columns)
-    return axes
+    return axes.view(Panels)
 
 
 def _share_legend(figure: Figure, legends: Sequence[Any], columns: int) -> None:

@@ -84,6 +84,16 @@ def rank_sum(loss: np.ndarray, baseline: np.ndarray) -> tuple[float, bool]:
     return float(test.pvalue), bool(test.statistic < len(loss) * len(baseline) / 2)
 
 
+def least_p(runs: int, other_runs: int) -> float:
+    """The p-value of `rank_sum` for samples of these sizes that have no ties and do not overlap.
+
+    Examples:
+        >>> round(least_p(3, 3), 6)
+        0.1
+    """
+    return rank_sum(np.arange(runs), runs + np.arange(other_runs))[0]
+
+
 def holm(p: Sequence[float]) -> list[float]:
     """Holm's step-down adjustment of a family of p-values, in their order.
 

@@ -220,9 +220,21 @@ def _grid(indicator: str, sample: Samples, by_problem: Mapping[str, _Rows], frie
             notes.append(f"The mean ranks leave out {len(by_problem) - whole} problem(s) that lack a result.")
         if not math.isnan(friedman.p):
             notes.append(f"Friedman's test over {whole} problems: p = {to_digits(friedman.p, 2)}.")
+    tested = [rows for rows in by_problem.values() if len(rows) > 1 and layout.baseline in rows]
+    if tested and all(_has_too_few_runs(rows, layout) for rows in tested):
+        notes.append("The runs are too few for the test: even an algorithm whose runs all beat another's gets =.")
     shown = "mean (standard deviation)" if layout.statistic == "mean" else "median (quartiles)"
     title = f"{indicator}: {shown}, {_GOALS[sample.goal]}"
     return Grid(title, [["", *layout.algorithms], *body, *totals], notes, totals=len(totals))
+
+
+def _has_too_few_runs(rows: _Rows, layout: Layout) -> bool:
+    """Whether one problem's tests found no difference, and would find none between samples that do not overlap."""
+    others = [row for name, row in rows.items() if name != layout.baseline]
+    if any(row["verdict"] != "same" for row in others):
+        return False
+    least = min(statistics.least_p(row["runs"], rows[layout.baseline]["runs"]) for row in others)
+    return len(others) * least >= layout.alpha
 
 
 def _legend(rows: Sequence[dict[str, Any]], layout: Layout, best: str) -> list[str]:
