@@ -45,6 +45,7 @@ if __name__ == "__main__":
         problem = tm.Problem.from_space(simulate, SPACE, goals, constraints={"cost": "<= 1.5"}, executor=pool)
         result = tm.minimize(problem, tm.algorithms.Auto(pop_size=16), evaluations=400, seed=0, checkpoint="fin.ckpt")
     print(result)
-    print(result[0].to_dataframe().round(2).to_string())
+    for design, (grams, watts) in zip(result[0].params, result[0].f.tolist(), strict=True):
+        print(f"{grams:4.0f} g, {watts:4.0f} W: {design['fins']} {design['metal']} fins")
     print("The knee is", result[0].params[result[0].knee()])
     result.to_csv("fins.csv")
