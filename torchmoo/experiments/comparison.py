@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING, Any
 import torch
 from torch import Tensor
 
-from torchmoo._support.checks import real_number
+from torchmoo._support.checks import did_you_mean, real_number
+from torchmoo._support.executors import describe
 from torchmoo._support.files import PathLike, csv_text, write_atomically
 from torchmoo._support.registry import name_key
 from torchmoo.engine.result import Result
@@ -17,14 +18,16 @@ from torchmoo.experiments import scoring
 from torchmoo.experiments.cells import Place
 from torchmoo.experiments.external import NOT_GIVEN, ExternalResult
 from torchmoo.experiments.folder import Folder
-from torchmoo.experiments.labels import find
-from torchmoo.experiments.notes import on_empty_fronts, on_external, on_failures, on_searches
+from torchmoo.experiments.labels import find, lookup
+from torchmoo.experiments.notes import on_empty_fronts, on_external, on_failures, on_no_volume, on_searches
 from torchmoo.experiments.scoring import Indicator, KnownReference, Reference
 from torchmoo.experiments.table import Layout, Samples, Table
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+PLOT_KINDS = ("boxes", "fronts", "attainment", "convergence", "ranks")
 
 
 def _stored_reference(folder: Folder, entry: Mapping[str, Any]) -> KnownReference:
@@ -173,6 +176,8 @@ class Comparison:
         samples = {}
         for label, (values, unscored) in self._scores(indicators).items():
             notes = [*self._reference_notes(label, values), *unscored]
+            if self._indicators[label].name == "hypervolume":
+                notes += on_no_volume(values, self._results)
             arrays = {place: runs.numpy() for place, runs in values.items()}
             samples[label] = Samples(arrays, self._indicators[label].goal, notes)
         return Table(samples, layout, [*self._run_notes(), *on_failures(self.failures)])
@@ -189,6 +194,8 @@ class Comparison:
     ) -> Any:
         """Draw a panel for each problem, or one diagram of ranks. It returns the axes, as an array if several.
 
+        Either has a `figure`, so `comparison.plot().figure.savefig("boxes.pdf")` saves the picture.
+
         Args:
             kind: "boxes" of an indicator; "fronts" of each algorithm's median run by that indicator; "attainment"
                 curves, for two objectives; "convergence" of something that was recorded; or "ranks", the
@@ -201,14 +208,18 @@ class Comparison:
         """
         from torchmoo.experiments import pictures, rank_diagram
 
+        if kind not in PLOT_KINDS:
+            hint = did_you_mean(str(kind), PLOT_KINDS)
+            if lookup(str(kind), self._indicators) or scoring.built_in_name(str(kind)):
+                hint = f'that is an indicator, so write plot("boxes", indicator={kind!r})'
+            raise ValueError(f"kind must be a kind of plot, got {kind!r}; {hint}")
+        if kind != "convergence":
+            indicator = self._indicator(self.indicators[0] if indicator is None else indicator)
         if kind == "ranks":
             if problem is not None:
                 raise ValueError(f'"ranks" are taken over all problems, so it takes no problem, got {problem!r}')
-            label = self._indicator(self.indicators[0] if indicator is None else indicator)
-            return rank_diagram.draw(self.table(label, statistic=statistic, alpha=alpha), statistic, alpha, ax)
+            return rank_diagram.draw(self.table(indicator, statistic=statistic, alpha=alpha), statistic, alpha, ax)
         shown = self.problems if problem is None else [find("problem", problem, self.problems)]
-        if kind != "convergence":
-            indicator = self._indicator(self.indicators[0] if indicator is None else indicator)
         results = {place: result for place, result in self._results.items() if place[0] in shown}
         return pictures.draw(
             pictures.Source(results, self._indicators, self.values, self.reference), kind, indicator, ax
@@ -248,7 +259,7 @@ class Comparison:
                     values[place] = self.values(*place, label)
                 except Exception as error:
                     errors = errors or [error]
-                    causes[place] = f"{type(error).__name__}: {error}"
+                    causes[place] = describe(error)
             scores[label] = values, on_failures(causes, label)
         if errors and not any(values for values, _ in scores.values()):
             raise errors[0]

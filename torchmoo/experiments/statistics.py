@@ -63,6 +63,11 @@ def standing(values: np.ndarray, goal: str, statistic: str) -> tuple[float, floa
     return (len(loss) - len(known)) / len(loss), math.fsum(known) / len(known) if len(known) else math.inf
 
 
+def median_run(loss: np.ndarray) -> int:
+    """The position of the run that is in the middle by `loss (runs,)`; of two, the worse."""
+    return int(np.argsort(loss, kind="stable")[len(loss) // 2])
+
+
 def rank_sum(loss: np.ndarray, baseline: np.ndarray) -> tuple[float, bool]:
     """The two-sided p-value of the Wilcoxon rank-sum (Mann-Whitney) test, and whether `loss` tends to be lower.
 
@@ -77,6 +82,16 @@ def rank_sum(loss: np.ndarray, baseline: np.ndarray) -> tuple[float, bool]:
         return 1.0, False
     test = stats.mannwhitneyu(ranks[: len(loss)], ranks[len(loss) :], alternative="two-sided")
     return float(test.pvalue), bool(test.statistic < len(loss) * len(baseline) / 2)
+
+
+def least_p(runs: int, other_runs: int) -> float:
+    """The p-value of `rank_sum` for samples of these sizes that have no ties and do not overlap.
+
+    Examples:
+        >>> round(least_p(3, 3), 6)
+        0.1
+    """
+    return rank_sum(np.arange(runs), runs + np.arange(other_runs))[0]
 
 
 def holm(p: Sequence[float]) -> list[float]:
