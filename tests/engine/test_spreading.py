@@ -1,7 +1,8 @@
 import multiprocessing
+import os
 import pickle
 import signal
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import pytest
 import torch
@@ -19,6 +20,7 @@ from tests.support import (
     repaired_problem,
     troubled_problem,
 )
+from torchmoo._support.cores import torch_threads
 from torchmoo.algorithms import MOCS, NSGA2
 from torchmoo.cli import workers
 from torchmoo.cli.main import main
@@ -114,6 +116,19 @@ def test_runs_that_had_stopped_go_on_under_a_larger_budget(tmp_path):
     assert_same(found, solve(box(), evaluations=200, checkpoint=tmp_path / "here"))
 
 
+def test_runs_that_had_stopped_while_others_were_asked_go_on_with_more_patience(tmp_path):
+    optimizer = tm.Optimizer(box(), SMALL, **OPTIONS, patience=1)
+    while len(x := optimizer.ask()) == 5 * 8:
+        optimizer.tell(bowls(x))
+    for patience in (None, 1):
+        for name in ("here", "spread"):
+            optimizer.save(tmp_path / name)
+        options = RECORD | {"patience": patience}
+        found = solve(box(), **options, checkpoint=tmp_path / "spread", executor=Distant(5, interrupt_at=200))
+        assert (found.evaluations == 160).all() == (patience is None)
+        assert_same(found, solve(box(), **options, checkpoint=tmp_path / "here"))
+
+
 def test_a_callback_sees_and_stops_the_whole_search():
     def watched(executor):
         seen = []
@@ -139,6 +154,40 @@ def test_a_function_of_one_point_is_never_called_twice(tmp_path):
         for evaluations in (24, 80):
             solve(problem, SMALL, evaluations=evaluations, checkpoint=path, checkpoint_every=0, executor=pool)
     assert len(calls) == len(set(calls)) > 40
+
+
+def test_the_errors_of_a_function_of_one_point_are_judged_over_all_runs(tmp_path):
+    problem = box(lambda x, run: [x[0], x[1]] if run == 7 else 1 / 0, vectorized=False, per_run=True)
+    with pytest.warns(UserWarning, match="(?s)fn raised an error.*ZeroDivisionError") as caught:
+        found = solve(problem, SMALL, evaluations=24, executor=Distant(5))
+    assert sum("fn raised" in str(each.message) for each in caught) == 1
+    assert_same(found, solve(problem, SMALL, evaluations=24))
+    with pytest.raises(ZeroDivisionError, match="every one of its first 16 points"):
+        solve(problem, SMALL, runs=2, checkpoint=tmp_path / "search.ckpt", executor=Distant())
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_pool_keeps_to_one_thread_and_survives_any_exception():
+    class ByValue(Exception):
+        pass
+
+    class Odd(Exception):
+        def __init__(self, part, number):
+            super().__init__(f"{part} {number} is bad")
+
+    def raising(make):
+        def fn(x):
+            raise make()
+
+        return box(fn)
+
+    with torch_threads(2), ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
+        with pytest.raises(RuntimeError, match="Odd: mesh 3 is bad"):
+            solve(raising(lambda: Odd("mesh", 3)), SMALL, executor=pool)
+        with pytest.raises(ByValue, match="1 thread"):
+            solve(raising(lambda: ByValue(f"{torch.get_num_threads()} thread")), SMALL, executor=pool)
 
 
 def test_an_error_on_a_worker_is_raised_and_the_rest_is_saved(tmp_path):

@@ -5,10 +5,12 @@ import functools
 import math
 import os
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from pathlib import Path, PurePosixPath
 
 import torch
+
+_IMPORTED_BY = os.getpid()
 
 
 def usable_cores() -> int:
@@ -57,6 +59,16 @@ def torch_threads(count: int) -> Iterator[None]:
     finally:
         swap_mkl(found_mkl)
         set_openmp(found)
+
+
+def limited_to(count: int | None) -> AbstractContextManager[None]:
+    """At most `count` of torch's threads."""
+    return torch_threads(count) if count and count < torch.get_num_threads() else nullcontext()
+
+
+def is_forked() -> bool:
+    """A forked process inherits OpenMP's pool without its threads, so an operation that is split there never ends."""
+    return os.getpid() != _IMPORTED_BY
 
 
 @contextmanager

@@ -16,6 +16,8 @@ from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
+from torchmoo._support.cores import is_forked, limited_to
+
 POLL = 0.2  # seconds; on Windows, Ctrl-C cannot end an endless wait
 _RECOUNT = 0.5  # seconds for which a cluster's size is taken as known
 
@@ -30,6 +32,29 @@ def describe(error: BaseException | str) -> str:
     return error if isinstance(error, str) else f"{type(error).__name__}: {error}".removesuffix(": ")
 
 
+def _survives(error: Exception, dumps: Callable[[Any], bytes]) -> bool:
+    try:
+        pickle.loads(dumps(error))
+    except Exception:
+        return False
+    return True
+
+
+class _Unpicklable(RuntimeError):
+    """Stands in for an exception that would break a process pool. It arrives as that exception, or as its text."""
+
+    def __init__(self, error: Exception) -> None:
+        super().__init__(describe(error))
+        self._error = error
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        import cloudpickle  # for a class that came here by value
+
+        if _survives(self._error, cloudpickle.dumps):
+            return pickle.loads, (cloudpickle.dumps(self._error),)
+        return RuntimeError, self.args
+
+
 class Raised(NamedTuple):
     """An exception as a worker's answer. One that could not be rebuilt in another process travels as its text."""
 
@@ -42,10 +67,7 @@ class Raised(NamedTuple):
         return Raised(error, "".join(traceback.format_exception(error)))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        try:
-            error = pickle.loads(pickle.dumps(self.error))
-        except Exception:
-            error = RuntimeError(describe(self.error))
+        error = self.error if _survives(self.error, pickle.dumps) else _Unpicklable(self.error)
         return Raised, (error, self.traceback, self.note)
 
 
@@ -56,8 +78,16 @@ class Packed:
         self._function, self._data, self._token = function, data, secrets.token_hex(16)
 
     def __call__(self, *arguments: Any) -> Any:
-        # Here, a module that the worker lacks fails one call; in a process pool's own unpickling it would break all.
-        return (pickle.loads(self._data) if self._function is None else self._function)(*arguments)
+        if self._function is not None:
+            return self._function(*arguments)
+        try:
+            with limited_to(1 if is_forked() else None):
+                # Here, a module that the worker lacks fails one call; in a pool's own unpickling it would break all.
+                return pickle.loads(self._data)(*arguments)
+        except Exception as error:
+            if _survives(error, pickle.dumps):
+                raise
+            raise _Unpicklable(error) from error
 
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle  # unlike pickle, it sends lambdas and the functions of a script

@@ -87,7 +87,7 @@ class Block:
 
     @property
     def finished(self) -> bool:
-        return self.round == 0 and not self._generation().running
+        return self.round == 0 and self.now.pending is None and not self._generation().running
 
     def reconsider_budget(self) -> None:
         """Let a changed budget decide which runs go on. A generation that has begun keeps its runs."""

@@ -13,6 +13,7 @@ import torch
 
 from torchmoo import algorithms
 from torchmoo._support.checks import plain, real_number
+from torchmoo._support.cores import limited_to
 from torchmoo._support.executors import check_executor
 from torchmoo._support.files import PathLike, remove_drafts, writable_path
 from torchmoo._support.progress import Progress
@@ -27,7 +28,7 @@ from torchmoo.engine.search import Search
 from torchmoo.engine.setup import Setup, checked_device, checked_dtype, checked_problem, checked_run_ids, checked_seed
 from torchmoo.engine.spreading import Spreading
 from torchmoo.engine.stopping import Budget
-from torchmoo.engine.threads import limited_to, with_threads
+from torchmoo.engine.threads import with_threads
 from torchmoo.problem import Problem
 from torchmoo.problem.definition import details_of
 from torchmoo.problem.pointwise import Answer

@@ -13,7 +13,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchmoo._support.cores import torch_threads_kept
+from torchmoo._support.cores import limited_to, torch_threads_kept
 from torchmoo._support.crew import Crew
 from torchmoo._support.files import PathLike
 from torchmoo._support.spinning import SpinGuard
@@ -44,7 +44,7 @@ class Search:
         memory.keep_freed_memory()
         self.regroup(groups, memory.runs_per_block(setup))
         if isinstance(self.evaluator, PointEvaluator):
-            self.evaluator.tolerated = min(setup.algorithm.pop_size, setup.budget.evaluations or math.inf)
+            self.evaluator.errors.tolerated = min(setup.algorithm.pop_size, setup.budget.evaluations or math.inf)
             self.evaluator.remember(self.given_answers())
 
     def regroup(self, groups: Iterable[Snapshot], size: int) -> None:
@@ -184,7 +184,7 @@ class Search:
 
     def _own_threads(self) -> AbstractContextManager[None]:
         """For our own work. The user's code finds torch's threads as the user has set them."""
-        return threads.limited_to(self._torch_threads)
+        return limited_to(self._torch_threads)
 
     def _rows(self, block: Block) -> Tensor | None:
         """The block's rows to evaluate `(n, n_var)`, or None if it has none."""

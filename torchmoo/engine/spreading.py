@@ -18,6 +18,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
+from torchmoo._support.cores import limited_to
 from torchmoo._support.executors import workers_of
 from torchmoo._support.tasks import completed
 from torchmoo.engine import memory, report, snapshots
@@ -25,8 +26,9 @@ from torchmoo.engine.block import Block, Snapshot
 from torchmoo.engine.history import History, Recorders
 from torchmoo.engine.search import Search
 from torchmoo.engine.setup import Setup, checked_device
-from torchmoo.engine.threads import limited_to, with_threads
+from torchmoo.engine.threads import with_threads
 from torchmoo.ops.core.trees import map_tensors
+from torchmoo.problem.errors import ErrorWatch
 from torchmoo.problem.pointwise import Answer, PointEvaluator
 
 _LEG_SECONDS = 5.0
@@ -49,6 +51,7 @@ class _Arrival(NamedTuple):
     snapshots: list[Snapshot]
     standings: dict[int, _Standing]  # by step
     answers: list[Answer]
+    errors: ErrorWatch
     seconds: float
 
 
@@ -67,10 +70,10 @@ class _Leg:
         setup = with_threads(replace(self.setup, device=checked_device(device)))
         search, started = Search(setup, [self.start], History(), asked=False), time.monotonic()
         search.evaluator.untried = self.is_first
+        errors = ErrorWatch(tolerated=math.inf, has_warned=True)  # the caller judges them, over all runs
         if isinstance(search.evaluator, PointEvaluator):
             search.evaluator.remember(self.answers)
-            if not self.is_first and any(answer.values and answer.step >= 0 for answer in self.answers):
-                search.evaluator.tolerated = math.inf  # the function has shown that it works
+            search.evaluator.errors = errors
         standings, answers = {}, list[Answer]()
 
         def after_round(search: Search) -> None:
@@ -80,7 +83,7 @@ class _Leg:
         search.run({}, after_round, answers.append, lambda: self.is_recorded, self.last_step)
         with limited_to(1):
             reached = snapshots.merged([block.compacted() for block in search.blocks])
-        return _Arrival(reached, standings, answers, time.monotonic() - started)
+        return _Arrival(reached, standings, answers, errors, time.monotonic() - started)
 
 
 def _standing(blocks: list[Block]) -> _Standing:
@@ -112,8 +115,10 @@ class Spreading:
         self._search, self._executor, self._device = search, executor, device
         self._workers, self._pace = workers_of(executor), _Pace()
         self._answers: dict[int, list[Answer]] = defaultdict(list)  # by run
+        self._errors = ErrorWatch()
         if isinstance(search.evaluator, PointEvaluator):
             self.remember(search.given_answers())
+            self._errors = search.evaluator.errors
 
     def remember(self, answers: Iterable[Answer]) -> None:
         """Take these calls of a one-point function as made."""
@@ -152,13 +157,12 @@ class Spreading:
                         if isinstance(outcome, Exception):
                             raise outcome
                         arrivals[block] = outcome[0]
-                        self.remember(outcome[0].answers)
-                        for answer in outcome[0].answers:
-                            after_point(answer)
+                        self._hear(outcome[0], after_point)
             except BaseException:
-                if not recorders:  # a record needs all runs at one generation
+                if not recorders and not self._has_only_errors():  # a record needs all runs at one generation
                     self._take(arrivals, workers)
                 raise
+            self._errors.judge()
             self._record(recorders, arrivals)
             self._take(arrivals, workers)
             self._pace.note(
@@ -167,6 +171,15 @@ class Spreading:
             search.record(recorders)
             if after_leg(search):
                 return
+
+    def _hear(self, arrival: _Arrival, after_point: Callable[[Answer], None]) -> None:
+        self._errors.include(arrival.errors)
+        self.remember(arrival.answers)
+        for answer in arrival.answers:
+            after_point(answer)
+
+    def _has_only_errors(self) -> bool:
+        return self._errors.first is not None and not self._errors.has_returned
 
     def _most_rounds(self, recorders: Recorders, every_generation: bool) -> int:
         setup, block = self._search.setup, self._search.blocks[0]
@@ -182,7 +195,7 @@ class Spreading:
         setup, step = self._search.setup, max(each.step for each in now)
         runs = len(setup.run_ids)
         tasks = workers * math.ceil(runs * memory.bytes_per_run(setup) / (workers * _TASK_BYTES))
-        level = [each if self._goes_on(each) else each._replace(step=step) for each in now]
+        level = [each if self._goes_on(each) else each._replace(step=step, pending=None, repaired=None) for each in now]
         with limited_to(1):
             self._search.regroup(snapshots.merged(level), math.ceil(runs / tasks))
 

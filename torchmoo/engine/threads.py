@@ -1,13 +1,12 @@
 """How a search uses the cores of one machine."""
 
 import math
-from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import Any
 
 import torch
 
-from torchmoo._support.cores import torch_threads, usable_cores
+from torchmoo._support.cores import usable_cores
 from torchmoo.engine import memory
 from torchmoo.engine.setup import Setup
 from torchmoo.problem.definition import details_of, function_of
@@ -34,11 +33,6 @@ def torch_threads_of_a_block(setup: Setup) -> int | None:
     if setup.threads is None:
         return None
     return max(1, _cores() // setup.threads) if memory.bytes_per_run(setup) >= _VAST_BYTES else 1
-
-
-def limited_to(count: int | None) -> AbstractContextManager[None]:
-    """At most `count` of torch's threads."""
-    return torch_threads(count) if count and count < torch.get_num_threads() else nullcontext()
 
 
 def has_own_function(setup: Setup) -> bool:

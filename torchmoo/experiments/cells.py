@@ -9,6 +9,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
+from torchmoo._support.cores import limited_to
 from torchmoo._version import __version__
 from torchmoo.algorithms import Algorithm, settings
 from torchmoo.engine import memory
@@ -17,7 +18,7 @@ from torchmoo.engine.result import LeastViolating, Result
 from torchmoo.engine.search import Search
 from torchmoo.engine.setup import Setup
 from torchmoo.engine.stopping import Budget
-from torchmoo.engine.threads import limited_to, with_threads
+from torchmoo.engine.threads import with_threads
 from torchmoo.problem import Problem
 
 Place = tuple[str, str]

@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 import math
 import reprlib
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
@@ -20,6 +19,7 @@ from torch import Tensor
 from torchmoo._support.checks import as_tensor
 from torchmoo._support.executors import Packed, Raised, outcomes
 from torchmoo.problem.calling import works_on_host
+from torchmoo.problem.errors import ErrorWatch
 from torchmoo.problem.evaluation import Evaluator, Values, warn_if_boolean
 from torchmoo.problem.names import Names
 
@@ -73,7 +73,7 @@ def _numbers(name: str, values: Any, count: int) -> list[float]:
 
 @dataclass
 class PointEvaluator(Evaluator):
-    """An exception fails its point alone, unless the first `tolerated` points all raise.
+    """Calls the function point by point, and remembers the answers.
 
     Attributes:
         on_answer: Hears of each call as it finishes.
@@ -83,14 +83,10 @@ class PointEvaluator(Evaluator):
     names: Names
     executor: Executor | None
     noisy: bool
-    tolerated: float = 1
+    errors: ErrorWatch = field(default_factory=ErrorWatch)
     on_answer: Callable[[Answer], None] | None = None
     rows_answered: int = 0
     _memory: dict[Any, Sequence[float] | None] = field(default_factory=dict)
-    _first_error: Raised | None = None
-    _has_shown_error: bool = False
-    _raised: int = 0
-    _has_returned: bool = False
     _is_warm: bool = False
 
     def remember(self, answers: Iterable[Answer]) -> None:
@@ -119,20 +115,19 @@ class PointEvaluator(Evaluator):
         self.rows_answered = len(x) - len(new)
         with closing(outcomes(Packed(call), [(points[row], asked[row].run) for row in new], self.executor)) as answers:
             for place, outcome in answers:
-                if isinstance(outcome, Raised):
-                    self._first_error = self._first_error or outcome._replace(note=self._shown(asked[new[place]]))
+                if isinstance(outcome, Raised) and self.errors.first is None:
+                    self.errors.first = outcome._replace(note=self._shown(asked[new[place]]))
                 answer = asked[new[place]]._replace(values=None if isinstance(outcome, Raised) else outcome)
                 self._memory[keys[new[place]]] = answer.values
-                self._has_returned |= answer.values is not None
+                self.errors.has_returned |= answer.values is not None
                 self.rows_answered += 1
                 if self.on_answer is not None:
                     self.on_answer(answer)
-                if self._has_returned:
-                    self._show_first_error()
+                if self.errors.has_returned:
+                    self.errors.judge()
         self.rows_answered = 0
         # Beside points that are known to be good, the one bad point of a small space may come again and again.
-        self._raise_if_nothing_returns(len(new) if self._is_warm else len(x))
-        self._show_first_error()
+        self.errors.judge(len(new) if self._is_warm else len(x))
 
         failed = [math.nan] * (self.n_obj + self.n_con)
         found = [(self._memory.pop(key) if self.noisy else self._memory[key]) or failed for key in keys]
@@ -142,23 +137,3 @@ class PointEvaluator(Evaluator):
 
     def _shown(self, answer: Answer) -> str:
         return reprlib.repr(answer.x if self.names.space is None else self.names.params([answer.x])[0])
-
-    def _show_first_error(self) -> None:
-        first = self._first_error
-        if first is not None and not self._has_shown_error:
-            self._has_shown_error = True
-            message = f"fn raised an error at {first.note}. Such points count as failed, and the search goes on."
-            warnings.warn(f"{message} This is the first:\n{first.traceback}", stacklevel=2)
-
-    def _raise_if_nothing_returns(self, count: int) -> None:
-        first = self._first_error
-        if first is None or self._has_returned:
-            return
-        self._raised += count
-        if self._raised >= self.tolerated:
-            first.error.add_note(
-                f"fn raised an error at every one of its first {self._raised} points, such as {first.note}."
-            )
-            if first.error.__traceback__ is None:  # it has come from another process
-                first.error.add_note(first.traceback)
-            raise first.error
