@@ -105,12 +105,12 @@ def test_a_checkpoint_has_its_space_and_refuses_another(tmp_path):
 
 def test_a_checkpoint_warns_of_choices_that_have_changed_places(tmp_path):
     def search(choices):
-        problem = tm.Problem.from_space(lambda p: {"a": p["act"](2)}, {"act": tm.Choice(choices)}, {"a": "min"})
+        problem = tm.Problem.from_space(lambda p: {"a": p["journal"](2)}, {"journal": tm.Choice(choices)}, {"a": "min"})
         tm.minimize(problem, checkpoint=tmp_path / "search", **OPTIONS)
 
     choices = [lambda x: x, lambda x: -x]
     search(choices)
-    with pytest.warns(UserWarning, match="matched to the choices by position"):
+    with pytest.warns(UserWarning, match="by position: choice 0 of 'journal' .* the checkpoint's"):
         search(choices[::-1])
 
 

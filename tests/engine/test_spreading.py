@@ -3,6 +3,7 @@ import os
 import pickle
 import signal
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
+from types import SimpleNamespace
 
 import pytest
 import torch
@@ -215,6 +216,20 @@ def test_only_the_workers_need_the_device():
     found = solve(troubled_problem(), SMALL, **RECORD, device=DEVICE, executor=executor)
     assert executor.device.operations > 0
     assert_same(found, solve(troubled_problem(), SMALL, **RECORD))
+
+
+def test_dask_is_told_that_large_tasks_are_meant():
+    dask, limits = pytest.importorskip("dask"), []
+
+    class Cluster(Distant):
+        _client = SimpleNamespace(nthreads=lambda: {"worker": 2})
+
+        def submit(self, *task):
+            limits.append(dask.config.get("distributed.admin.large-graph-warning-threshold", "10MB"))
+            return super().submit(*task)
+
+    solve(box(), SMALL, evaluations=8, executor=Cluster())
+    assert min(map(dask.utils.parse_bytes, limits)) > spreading._TASK_BYTES * 10
 
 
 def test_misuse_is_named():

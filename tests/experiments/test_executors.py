@@ -11,7 +11,7 @@ import pytest
 import torch
 
 import torchmoo as tm
-from torchmoo._support.executors import Packed
+from torchmoo._support.packing import Packed
 from torchmoo.algorithms import MOPSOEDA, NMOGA, NSGA2
 from torchmoo.cli.main import main
 from torchmoo.experiments import Comparison, compare

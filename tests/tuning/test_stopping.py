@@ -14,7 +14,7 @@ import pytest
 import torch
 
 from scripts import format_samples
-from torchmoo._support.executors import Packed
+from torchmoo._support.packing import Packed
 from torchmoo.ops.numerics import doubles
 from torchmoo.tuning import Choice, Float, Int, Tuner, relay
 

@@ -3,20 +3,17 @@
 from __future__ import annotations
 
 import os
-import pickle
 import reprlib
-import secrets
 import time
-import traceback
 import uuid
 from collections.abc import Callable, Generator, Iterable, Sequence
 from concurrent.futures import Executor, Future
-from contextlib import suppress
+from contextlib import AbstractContextManager, nullcontext, suppress
 from queue import Empty, SimpleQueue
-from typing import Any, NamedTuple
+from typing import Any
 from weakref import WeakKeyDictionary
 
-from torchmoo._support.cores import is_forked, limited_to
+from torchmoo._support.packing import Raised
 
 POLL = 0.2  # seconds; on Windows, Ctrl-C cannot end an endless wait
 _RECOUNT = 0.5  # seconds for which a cluster's size is taken as known
@@ -26,99 +23,6 @@ def check_executor(executor: Any) -> None:
     if executor is not None and not isinstance(executor, Executor):
         hint = "; pass client.get_executor()" if hasattr(executor, "get_executor") else ""
         raise TypeError(f"executor must be a concurrent.futures.Executor, got {reprlib.repr(executor)}{hint}")
-
-
-def describe(error: BaseException | str) -> str:
-    return error if isinstance(error, str) else f"{type(error).__name__}: {error}".removesuffix(": ")
-
-
-def _survives(error: Exception, dumps: Callable[[Any], bytes]) -> bool:
-    try:
-        pickle.loads(dumps(error))
-    except Exception:
-        return False
-    return True
-
-
-class _Unpicklable(RuntimeError):
-    """Stands in for an exception that would break a process pool. It arrives as that exception, or as its text."""
-
-    def __init__(self, error: Exception) -> None:
-        super().__init__(describe(error))
-        self._error = error
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        import cloudpickle  # for a class that came here by value
-
-        if _survives(self._error, cloudpickle.dumps):
-            return pickle.loads, (cloudpickle.dumps(self._error),)
-        return RuntimeError, self.args
-
-
-class Raised(NamedTuple):
-    """An exception as a worker's answer. One that could not be rebuilt in another process travels as its text."""
-
-    error: Exception
-    traceback: str
-    note: str = ""
-
-    @staticmethod
-    def of(error: Exception) -> Raised:
-        return Raised(error, "".join(traceback.format_exception(error)))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        error = self.error if _survives(self.error, pickle.dumps) else _Unpicklable(self.error)
-        return Raised, (error, self.traceback, self.note)
-
-
-class Packed:
-    """A function on its way to workers. It is packed only if it leaves the process, and unpacked within each call."""
-
-    def __init__(self, function: Callable[..., Any] | None, data: bytes = b"") -> None:
-        self._function, self._data, self._token = function, data, secrets.token_hex(16)
-
-    def __call__(self, *arguments: Any) -> Any:
-        if self._function is not None:
-            return self._function(*arguments)
-        try:
-            with limited_to(1 if is_forked() else None):
-                # Here, a module that the worker lacks fails one call; in a pool's own unpickling it would break all.
-                return pickle.loads(self._data)(*arguments)
-        except Exception as error:
-            if _survives(error, pickle.dumps):
-                raise
-            raise _Unpicklable(error) from error
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        import cloudpickle  # unlike pickle, it sends lambdas and the functions of a script
-
-        self._data = self._data or cloudpickle.dumps(self._function)
-        return Packed, (None, self._data)
-
-    def __dask_tokenize__(self) -> str:
-        """Keeps Dask from hashing the function, and from answering with the result of one that looks the same."""
-        return self._token
-
-
-class Local:
-    """Holds what belongs to this process, such as an executor. Another process gets None, and so does a fingerprint."""
-
-    def __init__(self, value: Any = None) -> None:
-        if value is not None:
-            _held[self] = value
-
-    @property
-    def value(self) -> Any:
-        return _held.get(self)
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Local, ()
-
-    def __deepcopy__(self, memo: Any) -> Local:
-        return self
-
-
-_held: WeakKeyDictionary[Local, Any] = WeakKeyDictionary()
 
 
 def _killed_its_worker(error: Exception) -> bool:
@@ -192,6 +96,10 @@ class Workers:
         """A call of its own, even if an equal one is under way."""
         return self._executor.submit(function, argument)
 
+    def sending_much(self) -> AbstractContextManager[Any]:
+        """A context in which to submit calls that are meant to be large."""
+        return nullcontext()
+
     def cancel_waiting(self, calls: Iterable[Future[Any]]) -> None:
         """Cancel the calls that have not begun."""
         for call in reversed(list(calls)):
@@ -218,6 +126,11 @@ class _DaskWorkers(Workers):
         call = self._executor.submit(function, argument, key=key)
         self._keys[call] = key
         return call
+
+    def sending_much(self) -> AbstractContextManager[Any]:
+        import dask
+
+        return dask.config.set({"distributed.admin.large-graph-warning-threshold": "1TB"})
 
     def cancel_waiting(self, calls: Iterable[Future[Any]]) -> None:
         pending = {self._keys[call]: call for call in calls if not call.done()}

@@ -8,7 +8,8 @@ from concurrent.futures import Executor, Future
 from functools import partial
 from typing import Any, TypeVar
 
-from torchmoo._support.executors import POLL, Packed
+from torchmoo._support.executors import POLL, workers_of
+from torchmoo._support.packing import Packed
 
 Key = TypeVar("Key")
 Task = Callable[[Any], Any]
@@ -27,6 +28,7 @@ def completed(
     tasks: dict[Key, list[Future[bytes]]] = {}  # of the groups that are wholly submitted
     submitted: list[Future[bytes]] = []
     finished: queue.SimpleQueue[tuple[Key, Future[bytes]]] = queue.SimpleQueue()
+    workers = workers_of(executor)
 
     def report(key: Key, task: Future[bytes]) -> None:
         finished.put((key, task))
@@ -35,7 +37,8 @@ def completed(
         for key, group in groups.items():
             try:
                 for function in group:
-                    submitted.append(executor.submit(Packed(partial(_as_bytes, function)), device))
+                    with workers.sending_much():
+                        submitted.append(executor.submit(Packed(partial(_as_bytes, function)), device))
                     submitted[-1].add_done_callback(partial(report, key))
                 tasks[key], submitted = submitted, []
             except Exception as error:  # it is too large, or cannot be packed

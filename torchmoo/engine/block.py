@@ -9,6 +9,7 @@ from torch import Tensor
 from torchmoo.algorithms import settings
 from torchmoo.algorithms.protocol import Context, Proposal, Traits
 from torchmoo.engine import warm_start
+from torchmoo.engine.initial import given_points
 from torchmoo.engine.patience import Stall, watched
 from torchmoo.engine.setup import Setup
 from torchmoo.engine.stepping import Stepper, own_modes
@@ -18,7 +19,8 @@ from torchmoo.ops.core.random import DrawsAhead, generation_keys, run_keys
 from torchmoo.ops.core.trees import by_run, map_tensors
 from torchmoo.ops.points import Points
 from torchmoo.problem.definition import details_of
-from torchmoo.problem.evaluation import Objectives, Values
+from torchmoo.problem.evaluation import Values
+from torchmoo.problem.objectives import Objectives
 from torchmoo.problem.parts import encoding_of, slopes_of
 
 _PROPOSE, _RESAMPLE, _UPDATE, _PHASES = range(4)  # each has its own random streams
@@ -308,7 +310,7 @@ class Block:
 def first_snapshot(setup: Setup, initial: Any) -> Snapshot:
     """All runs before their first round."""
     with own_modes(setup.device):
-        return Snapshot(0, Ledger.blank(len(setup.run_ids), setup.device), warm_start.given_points(initial, setup))
+        return Snapshot(0, Ledger.blank(len(setup.run_ids), setup.device), given_points(initial, setup))
 
 
 def sample_state(setup: Setup) -> Any:

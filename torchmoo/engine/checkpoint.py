@@ -20,11 +20,12 @@ from torchmoo.algorithms.protocol import Proposal, as_released
 from torchmoo.engine import migrations
 from torchmoo.engine.block import Snapshot, sample_state
 from torchmoo.engine.history import History
+from torchmoo.engine.keyed import Keyed
 from torchmoo.engine.patience import Stall
 from torchmoo.engine.setup import Setup, checked_dtype
 from torchmoo.engine.snapshots import merged
 from torchmoo.engine.stopping import Budget, Ledger
-from torchmoo.engine.tracking import Keyed, Logs
+from torchmoo.engine.tracking import Logs
 from torchmoo.ops.core.trees import branches, named_tensors, regrown
 from torchmoo.ops.points import Points
 from torchmoo.problem import Problem, recognition
@@ -174,8 +175,8 @@ class Checkpoint:
             if key != "name":
                 self.require(f"the problem's {key}", saved.get(key), given.get(key))
         space = details_of(problem).names.space
-        if space is not None and (found := recognition.findings(space.parameters, self.info["choices"])):
-            doubt = found[0].text.replace("journal", "checkpoint")
+        if space is not None and (found := recognition.findings(space.parameters, self.info["choices"], "checkpoint")):
+            doubt = found[0].text
             warnings.warn(f"the points in {self.path} are matched to the choices by position: {doubt}", stacklevel=2)
         return problem
 

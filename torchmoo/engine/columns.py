@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from torch import Tensor
 
+from torchmoo.problem.labels import distinct_labels
 from torchmoo.problem.names import Names
-from torchmoo.problem.parameters import Choice, distinct_labels
+from torchmoo.problem.parameters import Choice
 from torchmoo.problem.space import number_type
 
 if TYPE_CHECKING:
@@ -25,7 +26,7 @@ def named_columns(names: Names, x: Tensor, f: Tensor, g: Tensor, run: Tensor | N
     values = dict(zip(names.objectives(f.shape[1]), f.cpu().numpy().T, strict=True))
     for name, column in zip(names.constraints(g.shape[1]), g.cpu().numpy().T, strict=True):
         values.setdefault(
-            name, column if names.goals is None else constraint_value(column, *names.goals.constraints[name])
+            name, column if names.goals is None else _constraint_value(column, *names.goals.constraints[name])
         )
     headings = distinct_headings(list(own), params=[name for name, _ in params], values=list(values))
     return own | dict(zip(headings, [*(column for _, column in params), *values.values()], strict=True))
@@ -67,7 +68,7 @@ def _labels(choice: Choice) -> np.ndarray:
     return typed if repr(typed.tolist()) == repr(labels) else np.array(labels, dtype=object)
 
 
-def constraint_value(g: np.ndarray, sign: str, limit: float) -> np.ndarray:
+def _constraint_value(g: np.ndarray, sign: str, limit: float) -> np.ndarray:
     """The value that gave `g`. Of those that round to the same g, it is one with few digits: 3, not 3.0000002."""
     if limit == 0:
         return 0 - g if sign == ">=" else g

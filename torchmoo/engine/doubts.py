@@ -6,7 +6,7 @@ from torchmoo.engine.result import Result
 from torchmoo.ops.core.scaling import far_values, value_range
 from torchmoo.problem import Problem
 from torchmoo.problem.bounds import LEAST_STEPS, skips_small_values
-from torchmoo.problem.evaluation import Objectives
+from torchmoo.problem.objectives import Objectives
 
 _NOTICEABLE_STEP = 1e-3  # in the user's units; every search that converges on zero ends within a few finer ones
 _FEW_STEPS = 16
@@ -16,10 +16,10 @@ _LEAST_PENALTY, _NEVER_MEASURED = 999, 1e15
 
 def doubts(result: Result, problem: Problem) -> list[str]:
     """A sentence for each reason."""
-    return [doubt for doubt in (empty_fronts(result), penalties(result), coarse_steps(result, problem)) if doubt]
+    return [doubt for doubt in (_empty_fronts(result), _penalties(result), _coarse_steps(result, problem)) if doubt]
 
 
-def empty_fronts(result: Result) -> str | None:
+def _empty_fronts(result: Result) -> str | None:
     violation = result.least_violating.violation.cpu()
     failed = int(violation.isinf().sum())
     infeasible = int((violation > 0).sum()) - failed
@@ -28,14 +28,14 @@ def empty_fronts(result: Result) -> str | None:
         causes.append(f"in {failed}, every evaluation failed (NaN or an infinitely bad objective)")
     if infeasible:
         causes.append(
-            f"in {infeasible}, no feasible point was found ({nearest_miss(result)}; see result.least_violating)"
+            f"in {infeasible}, no feasible point was found ({_nearest_miss(result)}; see result.least_violating)"
         )
     return (
         f"the front is empty in {failed + infeasible} of {len(violation)} runs: {'; '.join(causes)}" if causes else None
     )
 
 
-def nearest_miss(result: Result) -> str:
+def _nearest_miss(result: Result) -> str:
     """Which constraints the nearest point of the runs without a feasible one misses, and by how much."""
     violation, names = result.least_violating.violation.cpu(), result.names
     run = int(violation.masked_fill(violation == 0, torch.inf).argmin())
@@ -53,7 +53,7 @@ def nearest_miss(result: Result) -> str:
     return f"the nearest misses {', '.join(texts[:_MOST_NAMED])}{more}"
 
 
-def penalties(result: Result) -> str | None:
+def _penalties(result: Result) -> str | None:
     """A far value may be real, so this speaks only of one that a person would have typed."""
     for index, maximize in enumerate(result.maximize):
         sign = -1 if maximize else 1
@@ -75,7 +75,7 @@ def _looks_typed(value: float) -> bool:
     return value >= _NEVER_MEASURED or (value >= _LEAST_PENALTY and (len(digits) == 1 or set(digits) == {"9"}))
 
 
-def coarse_steps(result: Result, problem: Problem) -> str | None:
+def _coarse_steps(result: Result, problem: Problem) -> str | None:
     """A variable moves in steps that grow with its distance from the lower bound, however small its value is."""
     eps, lower, upper = torch.finfo(result.x.dtype).eps, problem.lower.double(), problem.upper.double()
     free = upper > lower

@@ -11,6 +11,7 @@ import torch
 from torch import Tensor
 
 from torchmoo._support.checks import as_tensor
+from torchmoo._support.counts import counted
 from torchmoo.engine.columns import data_frame, named_columns
 from torchmoo.ops.core.scaling import far_values, scale_to_range
 from torchmoo.problem.names import Names
@@ -124,7 +125,8 @@ class Front:
         return len(self.f)
 
     def __repr__(self) -> str:
-        return f"Front({len(self)} points, {self.x.shape[1]} variables, {self.f.shape[1]} objectives)"
+        sizes = {"point": len(self), "variable": self.x.shape[1], "objective": self.f.shape[1]}
+        return f"Front({', '.join(counted(size, noun) for noun, size in sizes.items())})"
 
 
 def minimised(front: Front) -> Tensor:

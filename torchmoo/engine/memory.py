@@ -32,8 +32,7 @@ def bytes_per_run(setup: Setup) -> int:
 
 def _kept_bytes_per_run(setup: Setup) -> int:
     """Of the archive and of `keep_all`, which is foreseen only as far as the default budget, since a run may stop."""
-    evaluations, generations, _ = setup.budget
-    spent = min(evaluations or math.inf, (generations or math.inf) * setup.algorithm.most_rows, _FORESEEN_EVALUATIONS)
+    spent = min(setup.budget.most_evaluations(setup.algorithm.most_rows), _FORESEEN_EVALUATIONS)
     rows = (setup.archive or 0) + (int(spent) if setup.keep_all else 0)
     return 3 * rows * (setup.problem.n_var + setup.problem.n_obj + setup.problem.n_con) * setup.dtype.itemsize
 

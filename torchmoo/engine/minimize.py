@@ -90,7 +90,7 @@ def minimize(
     Examples:
         >>> problem = Problem(lambda x: torch.cat([x**2, (x - 2) ** 2], dim=1), lower=[-5], upper=[5], n_obj=2)
         >>> minimize(problem, "nsga2", evaluations=1000, runs=8, seed=0)
-        Result(8 runs, 1 variables, 2 objectives, 100 points and 1,000 evaluations a run, seed=0)
+        Result(8 runs, 1 variable, 2 objectives, 100 points and 1,000 evaluations a run, seed=0)
     """
     deadline = time.monotonic() + (math.inf if seconds is None else _duration("seconds", seconds))
     interval, recorders = _duration("checkpoint_every", checkpoint_every), checked_recorders(record)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import torch
 from torch import Tensor
 
-from torchmoo._support.counts import counted, span
+from torchmoo._support.counts import counted, counted_span
 from torchmoo._support.files import PathLike, csv_text, load_tensors, replacing, require_layout, save_tensors
 from torchmoo.engine.columns import data_frame, named_columns
 from torchmoo.engine.front import NO_CONSTRAINTS, Front, minimised, plot_fronts
@@ -210,14 +210,15 @@ class Result:
         )
 
     def __repr__(self) -> str:
+        points = counted_span(self.mask.sum(1).tolist(), "point")
         facts = [
             counted(len(self), "run"),
-            f"{self.x.shape[2]} variables",
-            f"{self.f.shape[2]} objectives",
-            f"{span(self.mask.sum(1).tolist())} points and {span(self.evaluations.tolist())} evaluations a run",
+            counted(self.x.shape[2], "variable"),
+            counted(self.f.shape[2], "objective"),
+            f"{points} and {counted_span(self.evaluations.tolist(), 'evaluation')} a run",
         ]
         if failures := int(self.failures.sum()):
-            facts.append(f"{failures:,} failed evaluations")
+            facts.append(counted(failures, "failed evaluation"))
         if empty := int((~self.feasible).sum()):
             facts.append(f"{empty:,} with an empty front")
         return f"Result({', '.join(facts)}, seed={self.seed})"

@@ -100,8 +100,7 @@ class Search:
         share = self.setup.budget.share_spent(ledger, torch.float32).mean().item()
         if not isinstance(self.evaluator, PointEvaluator):
             return share
-        evaluations, generations, _ = self.setup.budget
-        most = min(evaluations or math.inf, (generations or math.inf) * self.setup.algorithm.pop_size)
+        most = self.setup.budget.most_evaluations(self.setup.algorithm.pop_size)
         return share + self.evaluator.rows_answered / (most * len(self.setup.run_ids))
 
     def run(

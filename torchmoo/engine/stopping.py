@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, NamedTuple
 
 import torch
@@ -57,6 +58,10 @@ class Budget(NamedTuple):
 
     def with_patience(self, patience: Any) -> Budget:
         return self._replace(patience=None if patience is None else whole_number("patience", patience, 1, _MOST))
+
+    def most_evaluations(self, each_generation: int) -> float:
+        """Of one run."""
+        return min(self.evaluations or math.inf, (self.generations or math.inf) * each_generation)
 
     def allows(self, ledger: Ledger, stalled: Tensor | None) -> Tensor:
         """Which runs `(runs,)` may start another generation, after `stalled (runs,)` ones without improvement."""

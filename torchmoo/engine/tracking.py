@@ -10,39 +10,21 @@ answer depends on when.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-import numpy as np
 import torch
 from torch import Tensor
 
+from torchmoo.engine.keyed import Keyed, keys_of, looked_up
 from torchmoo.engine.setup import Setup
-from torchmoo.ops.core.hashing import row_keys, salts
+from torchmoo.ops.core.hashing import salts
 from torchmoo.ops.core.scaling import scale_robustly
 from torchmoo.ops.core.trees import branches
 from torchmoo.ops.points import Points
-from torchmoo.ops.sorting import ascending, take_rows
 from torchmoo.ops.survival.archive import first_front
 from torchmoo.ops.survival.crowding import prune
 from torchmoo.problem.definition import details_of
 from torchmoo.problem.encoding import Encoding
 
 _PIECES, _PIECES_WITH_X = 32, 4  # that may pile up
-_MANY_ROWS = 1000  # from which a pass over them costs more than a call
-
-
-class Keyed(NamedTuple):
-    """What cannot be derived from an algorithm's points: g, after the exact x if there is a repair."""
-
-    key: Tensor  # (runs, n), a hash of the algorithm's point
-    columns: Tensor  # (runs, n, k)
-
-    @property
-    def size(self) -> int:
-        return self.key.shape[1]
-
-    def resized(self, size: int) -> "Keyed":
-        """With empty slots in front, up to `size` rows."""
-        pad, extra = torch.nn.functional.pad, size - self.size
-        return Keyed(pad(self.key, (extra, 0)), pad(self.columns, (0, 0, extra, 0), value=torch.nan))
 
 
 class Logs(NamedTuple):
@@ -91,7 +73,7 @@ class Tracker:
         kept = filter(self._could_be_evaluated, _points_within(state))
         used = [output, *(points for points in kept if points is not output)]
         keys = torch.cat([self._keys(each) for each in used], dim=1)
-        return (Keyed(keys, _looked_up(held, keys)),)
+        return (Keyed(keys, looked_up(joined(held), keys)),)
 
     def with_evaluations(self, logs: Logs, x: Tensor, f: Tensor, g: Tensor, wanted: Tensor | None) -> Logs:
         """The logs with the `wanted (runs, k)` rows of a round, as the user's function saw and answered them."""
@@ -107,71 +89,24 @@ class Tracker:
     def _keys(self, points: Points) -> Tensor:
         """`(runs, n)`, however the points of a run are grouped."""
         parts = [points.x[..., : self._n_var], points.f, points.violation.unsqueeze(-1)]
-        if points.x.device.type == "cpu" and points.violation.numel() >= _MANY_ROWS:
-            return _keys_by_parts(parts, self._salts).unsqueeze(-1).flatten(1)
-        return row_keys(torch.cat(parts, dim=-1), self._salts).unsqueeze(-1).flatten(1)
+        return keys_of(parts, self._salts).unsqueeze(-1).flatten(1)
 
     def whole(self, logs: Logs, points: Points) -> Points:
         """The algorithm's `points`, whole. Where nothing is held of one, its g is NaN."""
         x = self._encoding.decode(points.x)
         if not logs.held:
             return points._replace(x=torch.nn.functional.pad(x, (0, self._setup.problem.n_con), value=torch.nan))
-        columns = _looked_up(logs.held, self._keys(points))
+        columns = looked_up(joined(logs.held), self._keys(points))
         if self._holds_x:
             exact, columns = columns.tensor_split([self._n_var], dim=2)
             x = torch.where(exact.isnan(), x, exact)
         return points._replace(x=torch.cat([x, columns], dim=2))
 
 
-def _keys_by_parts(parts: list[Tensor], salt: Tensor) -> Tensor:
-    """`row_keys` of the joined `parts (..., width)` on the CPU, where NumPy needs no wider copy of them."""
-    factors, keys = salt.numpy(), np.zeros(parts[0].shape[:-1], np.int64)
-    for part in parts:
-        words = part.contiguous().numpy().view(np.int32)
-        own, factors = np.split(factors, [words.shape[-1]])
-        if len(own) > 4:
-            keys += np.einsum("...j,j->...", words, own)
-        else:
-            for column in range(len(own)):
-                keys += words[..., column] * own[column : column + 1]
-    return torch.from_numpy(keys)
-
-
 def _points_within(tree: Any) -> list[Points]:
     if isinstance(tree, Points):
         return [tree]
     return [points for part in (branches(tree) or {}).values() for points in _points_within(part)]
-
-
-def _looked_up(log: tuple[Keyed, ...], keys: Tensor) -> Tensor:
-    """The latest columns `(runs, n, k)` under each of `keys (runs, n)`, or NaN."""
-    known, columns = joined(log)
-    # The row rides in the low bits of its key, so that one plain sort serves.
-    low_bits = (1 << known.shape[1].bit_length()) - 1
-    rows = torch.arange(known.shape[1], device=known.device)
-    if known.device.type == "cpu" and known.shape[1] > 8 * keys.shape[1]:
-        rows = _likely_rows(known, keys)
-        known = known.gather(1, rows)
-    rising = ascending((known & ~low_bits) | rows)
-    found = rising.gather(1, torch.searchsorted(rising, keys | low_bits).sub_(1).clamp_(min=0))
-    missing = (found | low_bits) != (keys | low_bits)
-    return take_rows(columns, found & low_bits).masked_fill_(missing.unsqueeze(2), torch.nan)
-
-
-def _likely_rows(known: Tensor, keys: Tensor) -> Tensor:
-    """The rows `(runs, m)` of `known (runs, n)` that begin as one of `keys` does, padded with row 0."""
-    runs, n = known.shape
-    bits = n.bit_length()
-    offsets = (np.arange(runs)[:, None] << bits) + (1 << (bits - 1))  # each run has its own table of beginnings
-    is_sought = np.zeros(runs << bits, bool)
-    is_sought[(keys.numpy() >> (64 - bits)) + offsets] = True
-    places = known.numpy() >> (64 - bits)
-    places += offsets
-    run, row = np.divmod(np.flatnonzero(is_sought.take(places)), n)
-    counts = np.bincount(run, minlength=runs)
-    rows = np.zeros((runs, counts.max() + 1), np.int64)
-    rows[np.arange(rows.shape[1]) < counts[:, None]] = row
-    return torch.from_numpy(rows)
 
 
 def joined(log: tuple[Any, ...]) -> Any:

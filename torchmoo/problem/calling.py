@@ -1,4 +1,4 @@
-"""A user's functions in their own terms (arrays, dicts or a pymoo problem), as functions of a tensor.
+"""A user's functions in their own terms (arrays or dicts), as functions of a tensor.
 
 Each takes what it wraps first, and is bound with `functools.partial`, so that it can be pickled and fingerprinted.
 """
@@ -10,14 +10,11 @@ from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
-import numpy as np
 import torch
 from torch import Tensor
 
 from torchmoo._support.checks import as_tensor
-from torchmoo.problem.goals import EQUALITY_TOLERANCE, Goals
-from torchmoo.problem.names import numbered
-from torchmoo.problem.parameters import Choice, Float, Int, Parameter
+from torchmoo.problem.goals import Goals
 from torchmoo.problem.space import Space, number_type
 
 
@@ -92,53 +89,6 @@ def _shaped(name: str, values: Any, x: Tensor, width: int) -> Tensor:
     return (values if values.dtype == torch.float64 else values.to(x)).reshape(len(x), width)
 
 
-def has_box(problem: Any) -> bool:
-    """Whether a pymoo problem has plain bounds."""
-    return problem.xl is not None and problem.xu is not None and not isinstance(problem.xl, dict)
-
-
-def mixed_pymoo_terms(problem: Any) -> tuple[Space, Goals]:
-    """The names of a pymoo problem with mixed variables."""
-    space = Space({name: pymoo_parameter(name, variable) for name, variable in problem.vars.items()})
-    limits = dict.fromkeys(numbered("g", problem.n_ieq_constr), "<= 0")
-    limits |= dict.fromkeys(numbered("h", problem.n_eq_constr), "== 0")
-    return space, Goals(dict.fromkeys(numbered("f", problem.n_obj), "min"), limits)
-
-
-def on_pymoo(problem: Any, x: np.ndarray) -> Any:
-    f, g, h = problem.evaluate(x.astype(pymoo_type(problem)), return_values_of=["F", "G", "H"])
-    return (f, np.hstack([g, np.abs(h) - EQUALITY_TOLERANCE])) if problem.n_ieq_constr + problem.n_eq_constr else f
-
-
-def on_mixed_pymoo(problem: Any, space: Space, x: Tensor) -> Any:
-    points = np.array([space.params_at(row) for row in x.tolist()], dtype=object)
-    f, g, h = problem.evaluate(points, return_values_of=["F", "G", "H"])
-    return (f, np.hstack([g, h])) if problem.n_ieq_constr + problem.n_eq_constr else f
-
-
-def pymoo_type(problem: Any) -> type:
-    """int, bool or float, for any of the Python and NumPy types that a problem may name."""
-    try:
-        kind = np.dtype(problem.vtype).kind
-    except TypeError:
-        return float
-    return {"i": int, "u": int, "b": bool}.get(kind, float)
-
-
-def pymoo_parameter(name: str, variable: Any) -> Parameter:
-    """One of a mixed problem's `vars`."""
-    from pymoo.core import variable as kinds
-
-    if isinstance(variable, kinds.Binary | kinds.Choice):
-        return Choice([False, True] if isinstance(variable, kinds.Binary) else list(variable.options))
-    if not isinstance(variable, kinds.Real | kinds.Integer) or None in tuple(variable.bounds):
-        raise ValueError(f"the pymoo variable {name!r} must be a Binary, a Choice, or a Real or Integer with bounds")
-    return Int(*variable.bounds) if isinstance(variable, kinds.Integer) else Float(*variable.bounds)
-
-
 def works_on_host(fn: Callable[..., Any]) -> bool:
     """Whether `fn` only turns its tensor into arrays or numbers, so that a device would be a detour."""
     return getattr(fn, "func", None) in (on_arrays, on_params, repair_params)
-
-
-WRAPPERS = (on_arrays, on_params, on_columns, on_pymoo, on_mixed_pymoo)

@@ -20,8 +20,9 @@ from torchmoo._support.checks import (
     real_number,
     whole_number,
 )
-from torchmoo._support.executors import Local, check_executor
-from torchmoo.problem import arguments, calling
+from torchmoo._support.executors import check_executor
+from torchmoo._support.packing import Local
+from torchmoo.problem import arguments, calling, pymoo_problems
 from torchmoo.problem.bounds import checked_bounds, checked_indices, checked_integers
 from torchmoo.problem.details import Details
 from torchmoo.problem.goals import EQUALITY_TOLERANCE, Constraints, Goals
@@ -208,18 +209,18 @@ class Problem:
         """
         if not all(hasattr(problem, name) for name in ("evaluate", "xl", "xu", "n_ieq_constr")):
             raise TypeError(f"problem must be a pymoo Problem, got {reprlib.repr(problem)}")
-        if isinstance(getattr(problem, "vars", None), Mapping) and not calling.has_box(problem):
-            space, goals = calling.mixed_pymoo_terms(problem)
-            return named_problem(partial(calling.on_mixed_pymoo, problem, space), space, goals, torch.float64)
-        if not calling.has_box(problem):
+        if isinstance(getattr(problem, "vars", None), Mapping) and not pymoo_problems.has_box(problem):
+            space, goals = pymoo_problems.mixed_terms(problem)
+            return named_problem(partial(pymoo_problems.on_mixed, problem, space), space, goals, torch.float64)
+        if not pymoo_problems.has_box(problem):
             raise ValueError("the pymoo problem needs numeric bounds xl and xu, or mixed variables in vars")
         return Problem.from_numpy(
-            partial(calling.on_pymoo, problem),
+            partial(pymoo_problems.on_box, problem),
             lower=problem.xl,
             upper=problem.xu,
             n_obj=problem.n_obj,
             n_con=problem.n_ieq_constr + problem.n_eq_constr,
-            integer=calling.pymoo_type(problem) is not float,
+            integer=pymoo_problems.variable_type(problem) is not float,
         )
 
     @staticmethod

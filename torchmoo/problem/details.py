@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Tensor
 
-from torchmoo._support.executors import Local
+from torchmoo._support.packing import Local
 from torchmoo.problem.evaluation import Evaluator, Values
 from torchmoo.problem.names import Names
 from torchmoo.problem.pointwise import PointEvaluator

@@ -3,7 +3,7 @@
 import warnings
 from dataclasses import dataclass
 
-from torchmoo._support.executors import Raised
+from torchmoo._support.packing import Raised
 
 
 @dataclass

@@ -1,4 +1,4 @@
-"""From rows to their checked values, and from those to what algorithms compare."""
+"""From rows to their checked values."""
 
 import itertools
 import re
@@ -12,7 +12,6 @@ import torch
 from torch import Tensor
 
 from torchmoo._support.checks import as_tensor
-from torchmoo.ops.numerics import operand
 from torchmoo.problem.gradients import derivatives, recording, refuse_cut_graph, traced, with_graph
 from torchmoo.problem.names import Names
 
@@ -122,9 +121,7 @@ class Evaluator:
                 error.add_note(f"fn was given {count} points at once; {_ONE_POINT}.")
             raise
         if self.n_con:
-            if not isinstance(f, tuple | list) or len(f) != 2:
-                raise ValueError(f"with n_con={self.n_con}, fn must return the pair (f, g), got {_sketch(f)}")
-            f, g = f
+            f, g = as_pair(f, self.n_con)
         return self._checked(f, g, count, dtype, device), (f, g)
 
     def _checked(self, f: Any, g: Any, count: int, dtype: torch.dtype, device: torch.device) -> Values:
@@ -146,43 +143,11 @@ def _concatenated(parts: Sequence[Values]) -> Values:
     return Values._make(None if fields[0] is None else torch.cat(fields) for fields in zip(*parts, strict=True))
 
 
-class Objectives:
-    """The way between the user's values and the finite, minimised objectives and violation of `Points`."""
-
-    def __init__(self, maximize: Sequence[bool], names: Names, dtype: torch.dtype, device: torch.device) -> None:
-        signs = [-1.0 if flag else 1.0 for flag in maximize]
-        self._signs = torch.tensor(signs, dtype=dtype, device=device) if any(maximize) else None
-        self._equality = torch.tensor(names.equality, device=device) if names.equality else None
-        self._tolerance = names.equality_tolerance
-        self._largest = torch.finfo(dtype).max
-
-    def minimised(self, values: Values) -> tuple[Tensor, Tensor]:
-        """The objectives `(..., n_obj)` and the violation `(...)`, which is infinite for a failed row."""
-        f = values.f if self._signs is None else values.f * self._signs
-        # Zero, or NaN if any objective is NaN or infinitely bad. Infinitely good is a value like any other.
-        columns = f.clamp(min=0).mul_(operand(0, f.dtype)).unbind(-1)
-        violation = sum(columns[1:], columns[0]).abs()
-        if values.g is not None:
-            violation += self.excess(values.g).clamp(min=0).sum(-1).clamp_(max=self._largest)
-        return f.nan_to_num(0.0, 0.0, -self._largest), violation.nan_to_num_(torch.inf)
-
-    def minimised_jacobian(self, jacobian: Tensor) -> Tensor:
-        """`jacobian (..., n_obj + n_con, n_var)` for the minimised objectives."""
-        if self._signs is None:
-            return jacobian
-        signs = torch.nn.functional.pad(self._signs, (0, jacobian.shape[-2] - len(self._signs)), value=1.0)
-        return jacobian * signs.unsqueeze(1)
-
-    def excess(self, g: Tensor) -> Tensor:
-        """How far each of `g (..., n_con)` is from being met; at most 0 where it holds."""
-        if self._equality is None:
-            return g
-        return g.index_copy(-1, self._equality, g.index_select(-1, self._equality).abs_().sub_(self._tolerance))
-
-    def in_user_signs(self, f: Tensor) -> Tensor:
-        """The inverse of `minimised` for `f (..., n_obj)`."""
-        f = f.masked_fill(f == -self._largest, -torch.inf)
-        return f if self._signs is None else f * self._signs
+def as_pair(returned: Any, n_con: int) -> Sequence[Any]:
+    """f and g, from what a function with constraints has returned."""
+    if not isinstance(returned, tuple | list) or len(returned) != 2:
+        raise ValueError(f"with n_con={n_con}, fn must return the pair (f, g), got {_sketch(returned)}")
+    return returned
 
 
 def _as_table(name: str, values: Any, count: int, width: int, width_name: str) -> Tensor:

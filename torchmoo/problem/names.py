@@ -8,18 +8,8 @@ from typing import Any, NamedTuple
 
 from torchmoo._support.checks import plain, whole_number
 from torchmoo.problem.goals import EQUALITY_TOLERANCE, Goals
-from torchmoo.problem.parameters import (
-    Binary,
-    Choice,
-    Float,
-    Int,
-    Parameter,
-    Permutation,
-    Simplex,
-    distinct_labels,
-    is_scalar,
-    label,
-)
+from torchmoo.problem.labels import distinct_labels, label
+from torchmoo.problem.parameters import Binary, Choice, Float, Int, Parameter, Permutation, Simplex, is_scalar
 from torchmoo.problem.space import Space
 
 _TYPES: dict[str, Any] = {cls.__name__.lower(): cls for cls in (Float, Int, Choice, Binary, Permutation, Simplex)}

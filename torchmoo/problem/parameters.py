@@ -1,20 +1,18 @@
-"""The parameters that users declare, and labels for the objects of a choice."""
+"""The parameters that users declare."""
 
 from __future__ import annotations
 
-import json
 import math
-import re
 import reprlib
 import warnings
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from functools import partial
 from types import FunctionType, MemberDescriptorType, ModuleType
 from typing import Any
 
-from torchmoo._support.checks import boolean, plain, real_number, whole_number
+from torchmoo._support.checks import boolean, real_number, whole_number
 
 _MOST_LEVELS = 2**53  # beyond this, float64 cannot tell neighbours apart
 
@@ -232,24 +230,3 @@ def _parameter_within(objects: list[Any]) -> Parameter | None:
 def is_scalar(value: Any) -> bool:
     """Whether JSON holds `value` as it is."""
     return value is None or type(value) in (bool, int, str) or (type(value) is float and math.isfinite(value))
-
-
-def distinct_labels(choice: Choice) -> list[Any]:
-    """The label of each object. Objects other than scalars that share one are followed by their index."""
-    labels = ["None" if value is None else label(value) for value in choice.choices]
-    uses = Counter(labels)
-    return [
-        text if uses[text] == 1 or is_scalar(plain(value)) else f"{text} [{level}]"
-        for level, (value, text) in enumerate(zip(choice.choices, labels, strict=True))
-    ]
-
-
-def label(value: Any) -> Any:
-    """A JSON scalar that stands for `value`, and is the same in every process."""
-    value = plain(value)
-    if is_scalar(value):
-        return value
-    if isinstance(value, set | frozenset):
-        return "{" + ", ".join(sorted(json.dumps(label(item)) for item in value)) + "}"
-    name = getattr(value, "__qualname__", None)
-    return name if isinstance(name, str) else re.sub(r" at 0x[0-9a-fA-F]+|__(mp_)?main__\.", "", repr(value))

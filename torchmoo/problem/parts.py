@@ -6,7 +6,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchmoo.problem import calling
+from torchmoo.problem import calling, pymoo_problems
 from torchmoo.problem.definition import Problem, details_of, function_of
 from torchmoo.problem.encoding import Encoding
 from torchmoo.problem.evaluation import Evaluator
@@ -14,11 +14,13 @@ from torchmoo.problem.kinds import Interval
 from torchmoo.problem.repair import Repair
 from torchmoo.problem.slopes import Slopes
 
+_WRAPPERS = (calling.on_arrays, calling.on_params, calling.on_columns, pymoo_problems.on_box, pymoo_problems.on_mixed)
+
 
 def function_name(problem: Problem) -> str:
     function: Any = function_of(problem)
     while isinstance(function, partial):
-        function = function.args[0] if function.func in calling.WRAPPERS else function.func
+        function = function.args[0] if function.func in _WRAPPERS else function.func
     return getattr(function, "__name__", type(function).__name__)
 
 

@@ -17,10 +17,11 @@ import torch
 from torch import Tensor
 
 from torchmoo._support.checks import as_tensor
-from torchmoo._support.executors import Packed, Raised, outcomes
+from torchmoo._support.executors import outcomes
+from torchmoo._support.packing import Packed, Raised
 from torchmoo.problem.calling import works_on_host
 from torchmoo.problem.errors import ErrorWatch
-from torchmoo.problem.evaluation import Evaluator, Values, warn_if_boolean
+from torchmoo.problem.evaluation import Evaluator, Values, as_pair, warn_if_boolean
 from torchmoo.problem.names import Names
 
 
@@ -55,20 +56,25 @@ class _Call:
         if goals is not None:
             told = goals.read(returned, "what fn returns")
             return [*(told[name] for name in goals.objectives), *goals.g(told)]
-        if not self.n_con:
-            return _numbers("the objectives f", returned, self.n_obj)
-        if not isinstance(returned, tuple | list) or len(returned) != 2:
-            raise ValueError(f"with n_con={self.n_con}, fn must return the pair (f, g), got {reprlib.repr(returned)}")
-        f, g = returned
+        parts = checked_parts(returned, self.n_obj, self.n_con)
+        return [float(number) for _, numbers in parts for number in numbers.tolist()]
+
+
+def checked_parts(returned: Any, n_obj: int, n_con: int) -> list[tuple[Any, Tensor]]:
+    """f and any g of one point, each as it was `returned` and as a vector."""
+    parts = [("the objectives f", returned, n_obj)]
+    if n_con:
+        f, g = as_pair(returned, n_con)
         warn_if_boolean(g)
-        return _numbers("the objectives f", f, self.n_obj) + _numbers("the constraints g", g, self.n_con)
+        parts = [("the objectives f", f, n_obj), ("the constraints g", g, n_con)]
+    return [(part, _numbers(name, part, count)) for name, part, count in parts]
 
 
-def _numbers(name: str, values: Any, count: int) -> list[float]:
+def _numbers(name: str, values: Any, count: int) -> Tensor:
     numbers = as_tensor(f"{name} of one point", values)
     if numbers.numel() != count:
         raise ValueError(f"{name} of one point must be {count} number(s), got shape {tuple(numbers.shape)}")
-    return [float(number) for number in numbers.flatten().tolist()]
+    return numbers.flatten()
 
 
 @dataclass

@@ -6,7 +6,6 @@ answers and into the file of evaluations as all values do.
 
 from __future__ import annotations
 
-import reprlib
 from array import array
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
@@ -17,30 +16,18 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchmoo._support.checks import as_tensor
-from torchmoo.problem.evaluation import Evaluator, Values, warn_if_boolean
+from torchmoo.problem.evaluation import Evaluator, Values
 from torchmoo.problem.gradients import derivatives, recording, traced, with_graph
 from torchmoo.problem.names import Names
-from torchmoo.problem.pointwise import Answer, PointEvaluator
+from torchmoo.problem.pointwise import Answer, PointEvaluator, checked_parts
 
 _MOST_REMEMBERED = 1 << 25  # numbers, or 268 MB; beyond them the oldest points are forgotten
 
 
 def _columns(returned: Any, n_obj: int, n_con: int, like: Tensor) -> list[Tensor]:
     """f and then g as columns `(1,)` with their graphs, from what a function returned for one point."""
-    if n_con and (not isinstance(returned, tuple | list) or len(returned) != 2):
-        raise ValueError(f"with n_con={n_con}, fn must return the pair (f, g), got {reprlib.repr(returned)}")
-    parts = [("the objectives f", returned[0] if n_con else returned, n_obj)]
-    if n_con:
-        warn_if_boolean(returned[1])
-        parts.append(("the constraints g", returned[1], n_con))
-    columns = []
-    for name, part, count in parts:
-        numbers = as_tensor(f"{name} of one point", part)
-        if numbers.numel() != count:
-            raise ValueError(f"{name} of one point must be {count} number(s), got shape {tuple(numbers.shape)}")
-        columns += with_graph(part, numbers.reshape(1, count).to(like))
-    return columns
+    parts = checked_parts(returned, n_obj, n_con)
+    return [column for part, numbers in parts for column in with_graph(part, numbers.unsqueeze(0).to(like))]
 
 
 def point_by_point(evaluator: Evaluator, x: Tensor, run: Tensor | None) -> Values:

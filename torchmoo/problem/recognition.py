@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 from torchmoo._support.checks import plain
 from torchmoo._support.fingerprint.digests import survey
-from torchmoo.problem.parameters import Choice, Parameter, is_scalar, label
+from torchmoo.problem.labels import label
+from torchmoo.problem.parameters import Choice, Parameter, is_scalar
 
 Record = dict[str, Any]
 _NAMED_FUNCTION = re.compile(r"<function [\w.]+ at 0x\w+>")
@@ -30,7 +31,7 @@ class Finding(NamedTuple):
 
 
 def identities(parameters: Mapping[str, Parameter]) -> Record:
-    """What a journal stores to know the choices again."""
+    """What a journal or a checkpoint stores to know the choices again."""
     marks = {
         name: [_mark(choice)[0] for choice in kind.choices]
         for name, kind in parameters.items()
@@ -40,8 +41,8 @@ def identities(parameters: Mapping[str, Parameter]) -> Record:
     return {"versions": _versions() if marks else {}, "choices": marks}
 
 
-def findings(parameters: Mapping[str, Parameter], stored: Record | None) -> list[Finding]:
-    """How the choices differ from the `stored` identities, given that their labels agree."""
+def findings(parameters: Mapping[str, Parameter], stored: Record | None, kept_in: str = "journal") -> list[Finding]:
+    """How the choices differ from the identities `stored` in such a file, given that their labels agree."""
     versions = _versions()
     upgraded = stored is not None and any(versions.get(name, old) != old for name, old in stored["versions"].items())
     found = []
@@ -56,7 +57,7 @@ def findings(parameters: Mapping[str, Parameter], stored: Record | None) -> list
                     finding = _unrecorded(choice, alone=len(levels) == 1)
                 else:
                     rivals = [marks[other] for other in levels if other != level and marks[other]]
-                    finding = _compared(choice, marks[level], rivals, upgraded)
+                    finding = _compared(choice, marks[level], rivals, upgraded, kept_in)
                 if finding is not None:
                     place = f"choice {level} of {name!r} ({text[:60]})"
                     found.append(finding._replace(text=f"{place} {finding.text}"))
@@ -85,13 +86,13 @@ def _unrecorded(choice: Any, alone: bool) -> Finding | None:
     return Finding("is recorded only by this label, which other objects can have too", grave=False)
 
 
-def _compared(choice: Any, stored: Record | None, rivals: list[Record], upgraded: bool) -> Finding | None:
+def _compared(choice: Any, stored: Record | None, rivals: list[Record], upgraded: bool, kept_in: str) -> Finding | None:
     """`rivals` are the stored marks of the other choices with this label."""
     mark, unseen = _mark(choice)
     if mark is None or stored is None:
-        return None if mark == stored else Finding("is another kind of object than the journal's", grave=True)
+        return None if mark == stored else Finding(f"is another kind of object than the {kept_in}'s", grave=True)
     if mark["module"] != stored["module"] and mark["module"] and stored["module"]:
-        return Finding(f"comes from {mark['module']}, and the journal's from {stored['module']}", grave=True)
+        return Finding(f"comes from {mark['module']}, and the {kept_in}'s from {stored['module']}", grave=True)
     parts, before = mark["parts"], stored["parts"]
     if parts == before:
         if unseen and stored not in rivals and (rivals or not _label_describes(choice)):
@@ -100,11 +101,11 @@ def _compared(choice: Any, stored: Record | None, rivals: list[Record], upgraded
 
     path = max((path for path in before | parts if before.get(path) != parts.get(path)), key=before.__contains__)
     if stored in _earlier_marks.get(id(choice), ()):
-        return Finding(f"has been changed at {path} since the journal was begun", grave=False)
+        return Finding(f"has been changed at {path} since the {kept_in} was begun", grave=False)
     kept = [path for path in before if parts.get(path) == before[path]]
     distinct = all(any(rival["parts"].get(path) != before[path] for path in kept) for rival in rivals)
     excused = upgraded or (not rivals and _label_describes(choice))
-    return Finding(f"differs from the journal's at {path}", grave=not (distinct and excused))
+    return Finding(f"differs from the {kept_in}'s at {path}", grave=not (distinct and excused))
 
 
 def _label_describes(choice: Any) -> bool:

@@ -60,9 +60,8 @@ class Space:
         for name, parameter in self.parameters.items():
             columns = self.columns[name]
             if isinstance(parameter, Permutation | Simplex):
-                groups.append(
-                    ((Order if isinstance(parameter, Permutation) else Shares)(len(columns), dtype, device), columns)
-                )
+                kind = Order if isinstance(parameter, Permutation) else Shares
+                groups.append((kind(len(columns), dtype, device), columns))
             elif isinstance(parameter, Binary) and values:
                 groups.append((Bits(len(columns), dtype, device), columns))
             elif self.codes[name].levels:
@@ -155,7 +154,7 @@ class Space:
         for name, parameter in self.parameters.items():
             own: list[Any] = [self.codes[name].code(elements[column]) for column in self.columns[name]]
             if None in own or not _fit_together(parameter, own):
-                raise ValueError(f"params[{name!r}] must be a value of {parameter}, got {reprlib.repr(params[name])}")
+                raise _no_value(name, parameter, params[name])
             point += own
         return point
 
@@ -166,10 +165,12 @@ class Space:
             for column in self.columns[name] if isinstance(parameter, Choice) else ():
                 row[column] = self.codes[name].code(row[column])
                 if row[column] is None:
-                    raise ValueError(
-                        f"params[{name!r}] must be a value of {parameter}, got {reprlib.repr(params[name])}"
-                    )
+                    raise _no_value(name, parameter, params[name])
         return row
+
+
+def _no_value(name: str, parameter: Parameter, given: Any) -> ValueError:
+    return ValueError(f"params[{name!r}] must be a value of {parameter}, got {reprlib.repr(given)}")
 
 
 def _array(parameter: Parameter, elements: Sequence[Any]) -> np.ndarray:

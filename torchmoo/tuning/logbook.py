@@ -10,8 +10,8 @@ from contextlib import contextmanager, nullcontext
 from typing import Any, get_args
 
 from torchmoo._support.checks import plain, real_number, whole_number
-from torchmoo._support.executors import describe
 from torchmoo._support.files import PathLike
+from torchmoo._support.packing import describe
 from torchmoo.engine.setup import checked_seed
 from torchmoo.problem import recognition
 from torchmoo.problem.goals import Goals

@@ -10,7 +10,8 @@ from typing import Any
 from torch import Tensor
 
 from torchmoo._support.checks import as_tensor
-from torchmoo._support.executors import Raised, check_executor, describe, outcomes
+from torchmoo._support.executors import check_executor, outcomes
+from torchmoo._support.packing import Raised, describe
 from torchmoo.ops.numerics import doubles
 from torchmoo.problem import Problem
 from torchmoo.problem.goals import Constraints, Goals

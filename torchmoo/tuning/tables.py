@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any
 from torchmoo._support.files import csv_text
 from torchmoo.engine.columns import data_frame, distinct_headings
 from torchmoo.problem.goals import Goals
-from torchmoo.problem.parameters import Choice, distinct_labels
+from torchmoo.problem.labels import distinct_labels
+from torchmoo.problem.parameters import Choice
 from torchmoo.problem.space import Space
 from torchmoo.tuning.front import front_of
 from torchmoo.tuning.trial import Trial, entry_of

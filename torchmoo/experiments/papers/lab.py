@@ -14,7 +14,7 @@ import torch
 from torch import Tensor
 
 from torchmoo import indicators
-from torchmoo._support.executors import describe
+from torchmoo._support.packing import describe
 from torchmoo.algorithms import Algorithm
 from torchmoo.engine.result import Result
 from torchmoo.experiments import statistics

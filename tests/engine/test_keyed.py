@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from tests.support import assert_same_bits
-from torchmoo.engine import tracking
+from torchmoo.engine import keyed
 from torchmoo.ops.core.hashing import row_keys, salts
 
 
@@ -15,7 +15,7 @@ from torchmoo.ops.core.hashing import row_keys, salts
 def test_keys_by_parts_are_those_of_whole_rows(dtype, widths):
     rows = torch.randn(3, 2, 7, sum(widths), dtype=dtype, generator=torch.Generator().manual_seed(0))
     salt = salts(sum(widths), dtype)
-    assert torch.equal(tracking._keys_by_parts(list(rows.split(widths, -1)), salt), row_keys(rows, salt))
+    assert torch.equal(keyed._keys_by_parts(list(rows.split(widths, -1)), salt), row_keys(rows, salt))
 
 
 @given(st.integers(0, 1000), st.integers(1, 200), st.integers(1, 12))
@@ -26,4 +26,4 @@ def test_a_key_finds_its_latest_columns(seed, length, sought):
     columns = torch.rand(3, length, 1, generator=generator)
     latest = [dict(zip(*run, strict=True)) for run in zip(known.tolist(), columns.tolist(), strict=True)]
     expected = [[own.get(key, [math.nan]) for key in run] for own, run in zip(latest, keys.tolist(), strict=True)]
-    assert_same_bits(tracking._looked_up((tracking.Keyed(known, columns),), keys), torch.tensor(expected))
+    assert_same_bits(keyed.looked_up(keyed.Keyed(known, columns), keys), torch.tensor(expected))
