@@ -15,6 +15,8 @@ from tests.device import DEVICE, Accelerator
 from tests.support import Log, assert_same_runs, bowls, box
 from torchmoo._support import progress
 from torchmoo.algorithms import NSGA2
+from torchmoo.engine import memory
+from torchmoo.engine.setup import Setup
 from torchmoo.engine.stopping import IDLE_GENERATIONS
 
 SMALL = NSGA2(pop_size=10)
@@ -57,6 +59,27 @@ def test_a_request_beyond_memory_is_refused_with_an_estimate():
         tm.minimize(box(), SMALL, runs=10**9)
     with pytest.raises(MemoryError, match="lower pop_size"):
         tm.minimize(box(), NSGA2(pop_size=10**12))
+
+
+@pytest.mark.parametrize(
+    ("equality", "algorithm", "advice"),
+    [(True, tm.algorithms.Auto(), "runs"), (False, tm.algorithms.NMPSO(archive_size=5000), "archive_size")],
+)
+def test_the_estimate_counts_an_algorithms_own_tables(equality, algorithm, advice, monkeypatch):
+    monkeypatch.setattr(memory, "_free_bytes", lambda device: 150_000_000)
+    options = {"runs": 50 if equality else 1, "device": "cpu"}
+    rival = tm.algorithms.Auto() if equality else tm.algorithms.MOPSO(archive_size=5000)
+    tm.Optimizer(box(None, 200, n_con=1), rival, **options)
+    with pytest.raises(MemoryError, match=f"lower.* {advice}"):
+        tm.Optimizer(box(None, 200, n_con=1, equality=equality), algorithm, **options)
+
+
+def test_auto_splits_its_generations_for_vast_gradients_alone():
+    def parts(n_var, differentiable):
+        problem = box(None, n_var, differentiable=differentiable)
+        return Setup.checked(problem, None, None, 1, 0, "cpu", None).parts
+
+    assert (parts(10_000, True), parts(9_999, True), parts(10_000, False)) == (5, 1, 1)
 
 
 def test_the_default_budget_and_a_drawn_seed_that_repeats_the_search():

@@ -20,6 +20,14 @@ from torchmoo.problem.slopes import Slopes
 _SET_SINCE_RELEASE = "_set_since_release"  # noted on what `as_published` returns; no setting, so equality ignores it
 
 
+class Tables(NamedTuple):
+    """How many numbers one run needs."""
+
+    held: int = 0  # in its state
+    working: int = 0  # during a step
+    chunked: int = 0  # during a part of a step that takes only as many runs at once as fit
+
+
 class Proposal(NamedTuple):
     """The points that an algorithm wants evaluated in one round.
 
@@ -179,6 +187,14 @@ class Algorithm(ABC):
     def parts(self, evaluations: int | None) -> int:
         """Into how many parts, of `rounds` rounds each, a search with this first budget splits its generations."""
         return 1
+
+    def parts_with_gradients(self, evaluations: int | None, n_var: int) -> int:
+        """Like `parts`, for a search that uses the gradients of so many variables."""
+        return self.parts(evaluations)
+
+    def extra_tables(self, n_var: int, n_equalities: int) -> Tables:
+        """What a run needs beyond tables of `most_rows` points, for the engine's estimate of memory."""
+        return Tables()
 
     @abstractmethod
     def start(self, points: Points, context: Context) -> Any:

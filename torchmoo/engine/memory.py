@@ -11,7 +11,9 @@ import numpy as np
 import torch
 
 from torchmoo._support.cores import control_groups
+from torchmoo.algorithms.protocol import Tables
 from torchmoo.engine.setup import Setup
+from torchmoo.problem.definition import details_of
 
 _STORED_COPIES = 6  # of a run's points: population, velocities, bests, pending rows and the result
 _WORKING_COPIES = 16  # alive at once during a block's step
@@ -28,6 +30,12 @@ def bytes_per_run(setup: Setup) -> int:
     gradients = (problem.n_obj + problem.n_con) * problem.n_var // _COPIES_A_GRADIENT if setup.gradient_rounds else 0
     numbers = problem.n_var + gradients + problem.n_obj + _RANKING_NUMBERS
     return setup.algorithm.most_rows * numbers * setup.dtype.itemsize
+
+
+def _extra_bytes(setup: Setup) -> Tables:
+    """Of the algorithm's own tables for one run."""
+    tables = setup.algorithm.extra_tables(setup.problem.n_var, len(details_of(setup.problem).names.equality))
+    return Tables(*(numbers * setup.dtype.itemsize for numbers in tables))
 
 
 def _kept_bytes_per_run(setup: Setup) -> int:
@@ -68,15 +76,19 @@ def _process_limits() -> Iterator[int]:
 
 def check_fits(setup: Setup) -> None:
     """Raise MemoryError, with an estimate, before anything large is allocated."""
-    runs = len(setup.run_ids)
-    working = _WORKING_COPIES * (runs_per_block(setup) * (setup.threads or 1) if setup.device.type == "cpu" else 1)
-    each = bytes_per_run(setup) * _STORED_COPIES + _kept_bytes_per_run(setup)
-    needed = each * runs + bytes_per_run(setup) * working
+    runs, points, extra = len(setup.run_ids), bytes_per_run(setup), _extra_bytes(setup)
+    threads, in_a_step = setup.threads or 1, points * _WORKING_COPIES + extra.working
+    at_once = runs_per_block(setup) * threads if setup.device.type == "cpu" else 1
+    working = in_a_step * at_once + extra.chunked * threads
+    each = points * _STORED_COPIES + extra.held + _kept_bytes_per_run(setup)
+    needed = each * runs + working
     free = _free_bytes(setup.device) or 1 << 40
     if needed > free:
-        fitting = (free - bytes_per_run(setup) * working) // each
+        # Either the blocks stay full, or all the runs that fit are in a step at once.
+        fitting = max((free - working) // each, (free - extra.chunked * threads) // (each + in_a_step))
         advice = f"runs to about {fitting:,} (give further run ids in further calls) or " if fitting > 0 else ""
-        sizes = "pop_size" if setup.archive is None else "pop_size or archive"
+        sizes = "pop_size or archive_size" if hasattr(setup.algorithm, "archive_size") else "pop_size"
+        sizes += "" if setup.archive is None else " or archive"
         raise MemoryError(
             f"{runs:,} runs of {setup.algorithm!r} with {setup.problem.n_var:,} variables need about "
             f"{needed / 1e9:,.1f} GB of memory, but {setup.device} has {free / 1e9:,.1f} GB; lower {advice}{sizes}"
@@ -101,6 +113,8 @@ def runs_per_block(setup: Setup) -> int:
         room = _CPU_BLOCK_BYTES * (1 if setup.threads else torch.get_num_threads())
     else:
         free = _free_bytes(setup.device) if setup.device.type == "cuda" else None
-        room = ((free or _UNKNOWN_DEVICE_BYTES) - each * runs * _STORED_COPIES // 2) // (2 * _WORKING_COPIES)
+        extra = _extra_bytes(setup)
+        stored = (each * _STORED_COPIES // 2 + extra.held) * runs
+        room, each = ((free or _UNKNOWN_DEVICE_BYTES) - stored) // 2, each * _WORKING_COPIES + extra.working
     blocks = math.ceil(runs / max(1, room // each) / threads) * threads
     return math.ceil(runs / blocks)

@@ -19,7 +19,6 @@ from torchmoo.problem.definition import details_of
 from torchmoo.problem.parts import real_variables
 
 _DTYPES = {"float32": torch.float32, "float64": torch.float64}
-_VAST = 10_000  # variables
 
 
 @dataclass(frozen=True)
@@ -54,9 +53,10 @@ class Setup:
 
     @property
     def parts(self) -> int:
-        # For a network's weights any budget is small, and whole generations of children would double the memory.
-        is_vast = self.gradient_rounds and self.problem.n_var >= _VAST
-        return self.stored_parts or self.algorithm.parts(1 if is_vast else self.first_budget.evaluations)
+        evaluations = self.first_budget.evaluations
+        if self.gradient_rounds:
+            return self.stored_parts or self.algorithm.parts_with_gradients(evaluations, self.problem.n_var)
+        return self.stored_parts or self.algorithm.parts(evaluations)
 
     @cached_property
     def gradient_rounds(self) -> int:

@@ -12,7 +12,7 @@ from torchmoo.algorithms.auto.equalities import Surface
 from torchmoo.algorithms.auto.gradients import Gradients
 from torchmoo.algorithms.auto.operators import Stock
 from torchmoo.algorithms.auto.scouts import Scouts
-from torchmoo.algorithms.protocol import Algorithm, Context, Proposal
+from torchmoo.algorithms.protocol import Algorithm, Context, Proposal, Tables
 from torchmoo.ops.core.trees import by_run
 from torchmoo.ops.dominance import dominates
 from torchmoo.ops.numerics import operand
@@ -53,6 +53,12 @@ class Auto(Algorithm):
 
     def parts(self, evaluations: int | None) -> int:
         return elite.parts(self.pop_size, evaluations)
+
+    def parts_with_gradients(self, evaluations: int | None, n_var: int) -> int:
+        return elite.parts(self.pop_size, evaluations, n_var)
+
+    def extra_tables(self, n_var: int, n_equalities: int) -> Tables:
+        return equalities.tables(self.pop_size, n_var, n_equalities)
 
     def start(self, points: Points, context: Context) -> State:
         order, leaders = self._survive(points, context)

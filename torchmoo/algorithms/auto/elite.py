@@ -9,11 +9,14 @@ from torchmoo.ops.points import Points
 from torchmoo.ops.sorting import argsort
 
 _SMALL_BUDGET = 2000  # evaluations
+_VAST = 10_000  # variables with gradients
 _SIZE = 20
 
 
-def parts(pop_size: int, evaluations: int | None) -> int:
-    return max(pop_size // _SIZE, 1) if evaluations is not None and evaluations <= _SMALL_BUDGET else 1
+def parts(pop_size: int, evaluations: int | None, n_weights: int = 0) -> int:
+    # For a network's weights any budget is small, and whole generations of children would double the memory.
+    is_small = n_weights >= _VAST or (evaluations is not None and evaluations <= _SMALL_BUDGET)
+    return max(pop_size // _SIZE, 1) if is_small else 1
 
 
 def breeders(pop_size: int, context: Context) -> Tensor:

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor
 from torch.nn.functional import pad
 
-from torchmoo.algorithms.protocol import Context
+from torchmoo.algorithms.protocol import Context, Tables
 from torchmoo.ops.distances import nearest_index, shortfall
 from torchmoo.ops.numerics import nonzero_or_one, product, products_are_coarse
 from torchmoo.ops.points import Points
@@ -34,6 +34,12 @@ class Surface(NamedTuple):
     known: Tensor  # (runs, _REMEMBERED), false for those that failed or are still to come
     weights: Tensor  # (runs, 2 * n_var, e), of the variables and then of their squares
     missed: Tensor  # (runs, k), the violation of each of the last children that is to be tried again, else infinite
+
+
+def tables(children: int, n_var: int, count: int) -> Tables:
+    """For `count` equalities. A fit makes several copies of the features, and a Newton step of the slopes."""
+    remembered = max(_REMEMBERED, children) * n_var
+    return Tables(remembered, max(8 * remembered, 5 * children * count * n_var)) if count else Tables()
 
 
 def unknown(points: Points, children: int, context: Context) -> Surface | None:

@@ -11,7 +11,7 @@ from torch import Tensor
 from torchmoo.algorithms.forecast import warn_if_slow
 from torchmoo.algorithms.genetic import Genetic
 from torchmoo.algorithms.nmpso.balanced_fitness import balanced_archive, weight_table
-from torchmoo.algorithms.protocol import Context, Proposal
+from torchmoo.algorithms.protocol import Context, Proposal, Tables
 from torchmoo.algorithms.settings import count
 from torchmoo.ops.points import Points
 from torchmoo.ops.sorting import take_rows
@@ -49,6 +49,9 @@ class NMPSO(Genetic):
         velocity: Tensor  # the same shape
         best: Points  # (runs, pop_size)
         archive: Points  # (runs, archive_size), fittest first
+
+    def extra_tables(self, n_var: int, n_equalities: int) -> Tables:
+        return Tables(chunked=2 * (self.archive_size + 1) ** 2)  # the distances within the archive, as they are summed
 
     def start(self, points: Points, context: Context) -> State:
         overflow_seconds = _STEP_SECONDS + _SECONDS_PER_MEMBER * self.archive_size
