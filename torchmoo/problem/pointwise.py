@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 import math
 import reprlib
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
@@ -18,9 +17,11 @@ import torch
 from torch import Tensor
 
 from torchmoo._support.checks import as_tensor
-from torchmoo._support.executors import Packed, Raised, outcomes
+from torchmoo._support.executors import outcomes
+from torchmoo._support.packing import Packed, Raised
 from torchmoo.problem.calling import works_on_host
-from torchmoo.problem.evaluation import Evaluator, Values, warn_if_boolean
+from torchmoo.problem.errors import ErrorWatch
+from torchmoo.problem.evaluation import Evaluator, Values, as_pair, warn_if_boolean
 from torchmoo.problem.names import Names
 
 
@@ -55,25 +56,30 @@ class _Call:
         if goals is not None:
             told = goals.read(returned, "what fn returns")
             return [*(told[name] for name in goals.objectives), *goals.g(told)]
-        if not self.n_con:
-            return _numbers("the objectives f", returned, self.n_obj)
-        if not isinstance(returned, tuple | list) or len(returned) != 2:
-            raise ValueError(f"with n_con={self.n_con}, fn must return the pair (f, g), got {reprlib.repr(returned)}")
-        f, g = returned
+        parts = checked_parts(returned, self.n_obj, self.n_con)
+        return [float(number) for _, numbers in parts for number in numbers.tolist()]
+
+
+def checked_parts(returned: Any, n_obj: int, n_con: int) -> list[tuple[Any, Tensor]]:
+    """f and any g of one point, each as it was `returned` and as a vector."""
+    parts = [("the objectives f", returned, n_obj)]
+    if n_con:
+        f, g = as_pair(returned, n_con)
         warn_if_boolean(g)
-        return _numbers("the objectives f", f, self.n_obj) + _numbers("the constraints g", g, self.n_con)
+        parts = [("the objectives f", f, n_obj), ("the constraints g", g, n_con)]
+    return [(part, _numbers(name, part, count)) for name, part, count in parts]
 
 
-def _numbers(name: str, values: Any, count: int) -> list[float]:
+def _numbers(name: str, values: Any, count: int) -> Tensor:
     numbers = as_tensor(f"{name} of one point", values)
     if numbers.numel() != count:
         raise ValueError(f"{name} of one point must be {count} number(s), got shape {tuple(numbers.shape)}")
-    return [float(number) for number in numbers.flatten().tolist()]
+    return numbers.flatten()
 
 
 @dataclass
 class PointEvaluator(Evaluator):
-    """An exception fails its point alone, unless the first `tolerated` points all raise.
+    """Calls the function point by point, and remembers the answers.
 
     Attributes:
         on_answer: Hears of each call as it finishes.
@@ -83,14 +89,10 @@ class PointEvaluator(Evaluator):
     names: Names
     executor: Executor | None
     noisy: bool
-    tolerated: float = 1
+    errors: ErrorWatch = field(default_factory=ErrorWatch)
     on_answer: Callable[[Answer], None] | None = None
     rows_answered: int = 0
     _memory: dict[Any, Sequence[float] | None] = field(default_factory=dict)
-    _first_error: Raised | None = None
-    _has_shown_error: bool = False
-    _raised: int = 0
-    _has_returned: bool = False
     _is_warm: bool = False
 
     def remember(self, answers: Iterable[Answer]) -> None:
@@ -119,20 +121,19 @@ class PointEvaluator(Evaluator):
         self.rows_answered = len(x) - len(new)
         with closing(outcomes(Packed(call), [(points[row], asked[row].run) for row in new], self.executor)) as answers:
             for place, outcome in answers:
-                if isinstance(outcome, Raised):
-                    self._first_error = self._first_error or outcome._replace(note=self._shown(asked[new[place]]))
+                if isinstance(outcome, Raised) and self.errors.first is None:
+                    self.errors.first = outcome._replace(note=self._shown(asked[new[place]]))
                 answer = asked[new[place]]._replace(values=None if isinstance(outcome, Raised) else outcome)
                 self._memory[keys[new[place]]] = answer.values
-                self._has_returned |= answer.values is not None
+                self.errors.has_returned |= answer.values is not None
                 self.rows_answered += 1
                 if self.on_answer is not None:
                     self.on_answer(answer)
-                if self._has_returned:
-                    self._show_first_error()
+                if self.errors.has_returned:
+                    self.errors.judge()
         self.rows_answered = 0
         # Beside points that are known to be good, the one bad point of a small space may come again and again.
-        self._raise_if_nothing_returns(len(new) if self._is_warm else len(x))
-        self._show_first_error()
+        self.errors.judge(len(new) if self._is_warm else len(x))
 
         failed = [math.nan] * (self.n_obj + self.n_con)
         found = [(self._memory.pop(key) if self.noisy else self._memory[key]) or failed for key in keys]
@@ -142,23 +143,3 @@ class PointEvaluator(Evaluator):
 
     def _shown(self, answer: Answer) -> str:
         return reprlib.repr(answer.x if self.names.space is None else self.names.params([answer.x])[0])
-
-    def _show_first_error(self) -> None:
-        first = self._first_error
-        if first is not None and not self._has_shown_error:
-            self._has_shown_error = True
-            message = f"fn raised an error at {first.note}. Such points count as failed, and the search goes on."
-            warnings.warn(f"{message} This is the first:\n{first.traceback}", stacklevel=2)
-
-    def _raise_if_nothing_returns(self, count: int) -> None:
-        first = self._first_error
-        if first is None or self._has_returned:
-            return
-        self._raised += count
-        if self._raised >= self.tolerated:
-            first.error.add_note(
-                f"fn raised an error at every one of its first {self._raised} points, such as {first.note}."
-            )
-            if first.error.__traceback__ is None:  # it has come from another process
-                first.error.add_note(first.traceback)
-            raise first.error
