@@ -97,7 +97,11 @@ class Context:
         """A real-valued setting, or a plain constant, as `(runs, 1)` on the device. Do not modify it."""
         if isinstance(setting, tuple):
             return self._cache[setting]
-        assert isinstance(setting, float | int)
+        if not isinstance(setting, float | int):
+            raise TypeError(
+                f"a real setting must be a number, got a {type(setting).__name__}; declare it with a type, as in "
+                "scale: Real = real(0.5), in a class that has its own @dataclass(frozen=True, kw_only=True)"
+            )
         if float(setting) not in self._cache:
             self._cache[float(setting)] = torch.full_like(self.generation, setting, dtype=self.dtype)
         return self._cache[float(setting)]
@@ -215,6 +219,24 @@ class Algorithm(ABC):
     @abstractmethod
     def output(self, state: Any, context: Context) -> Points:
         """At most `slots` rows; the result is their feasible front, or else the least violating of them."""
+
+
+def checked_proposal(proposal: Any, runs: int, n_var: int) -> Proposal:
+    """What `propose` returned, once it is known to have the right form."""
+    if not isinstance(proposal, tuple | list) or len(proposal) != len(Proposal._fields):
+        raise TypeError(f"propose must return Proposal(state, x), got a {type(proposal).__name__}")
+    x = proposal[1]
+    if not isinstance(x, Tensor) or x.ndim != 3 or x.shape[0] != runs or x.shape[2] != n_var:
+        got = f"shape {tuple(x.shape)}" if isinstance(x, Tensor) else f"a {type(x).__name__}"
+        raise ValueError(f"propose must give x as a tensor (runs, k, n_var) = ({runs}, k, {n_var}), got {got}")
+    return Proposal(*proposal)
+
+
+def checked_output(output: Any) -> Points:
+    """What `output` returned, likewise."""
+    if not isinstance(output, Points):
+        raise TypeError(f"output must return Points, such as state.population, got a {type(output).__name__}")
+    return output
 
 
 def as_released(algorithm: Algorithm) -> Algorithm:

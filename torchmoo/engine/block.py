@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from torchmoo.algorithms import settings
-from torchmoo.algorithms.protocol import Context, Proposal, Traits
+from torchmoo.algorithms.protocol import Context, Proposal, Traits, checked_output, checked_proposal
 from torchmoo.engine import warm_start
 from torchmoo.engine.initial import given_points
 from torchmoo.engine.patience import Stall, watched
@@ -151,7 +151,9 @@ class Block:
         now, context = self.now, self._context(_PROPOSE)
         if now.step == 0:
             return Proposal(None, *warm_start.first_proposal(now.given, self.setup, self.encoding, context.random))
-        state, x, wanted = self.algorithm.propose(now.state, context)
+        state, x, wanted = checked_proposal(
+            self.algorithm.propose(now.state, context), len(self.run_ids), context.n_var
+        )
         lost = self._generation().never_valid
         if lost is not None:
             lost = lost & (now.ledger.evaluations == now.ledger.failures)  # an earlier round may have succeeded
@@ -276,7 +278,7 @@ class Block:
 
     def _settled_output(self, state: Any) -> Points:
         """The algorithm's output between generations."""
-        return self.algorithm.output(state, replace(self._context(_PROPOSE), round=0))
+        return checked_output(self.algorithm.output(state, replace(self._context(_PROPOSE), round=0)))
 
     def _unless_stopped(self, new: Any, old: Any) -> Any:
         """The tensors of `new` for the runs that go on, and those of `old` for the others."""

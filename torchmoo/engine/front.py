@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import torch
 from torch import Tensor
 
-from torchmoo._support.checks import as_tensor
+from torchmoo._support.checks import as_tensor, did_you_mean
 from torchmoo._support.counts import counted
 from torchmoo.engine.columns import data_frame, named_columns
 from torchmoo.ops.core.scaling import far_values, scale_to_range
@@ -93,7 +93,7 @@ class Front:
         out of that range, so its point is picked only if that objective has no weight.
 
         Args:
-            weights: `(n_obj,)`, how much each objective matters; equal by default.
+            weights: How much each objective matters, as `(n_obj,)` or by name; 1 for any that is left out.
 
         Examples:
             >>> f = torch.tensor([[0.0, 10.0], [0.3, 3.0], [1.0, 0.0]])
@@ -102,6 +102,12 @@ class Front:
             (1, 0)
         """
         scaled, n_obj = self._scaled(), self.f.shape[1]
+        if isinstance(weights, Mapping):
+            names = self.names.objectives(n_obj)
+            for name in weights:
+                if name not in names:
+                    raise ValueError(f"weights has {name!r}, which is no objective; {did_you_mean(str(name), names)}")
+            weights = [weights.get(name, 1.0) for name in names]
         weights = as_tensor("weights", [1.0] * n_obj if weights is None else weights).cpu().double()
         if weights.shape != (n_obj,) or not (weights.isfinite().all() and weights.min() >= 0 and weights.max() > 0):
             raise ValueError(f"weights must be {n_obj} numbers, none negative and not all zero, got {weights.tolist()}")
@@ -125,8 +131,8 @@ class Front:
         return len(self.f)
 
     def __repr__(self) -> str:
-        sizes = {"point": len(self), "variable": self.x.shape[1], "objective": self.f.shape[1]}
-        return f"Front({', '.join(counted(size, noun) for noun, size in sizes.items())})"
+        sizes = counted(len(self), "point"), counted(self.x.shape[1], "variable"), counted(self.f.shape[1], "objective")
+        return f"Front({', '.join(sizes)})"
 
 
 def minimised(front: Front) -> Tensor:

@@ -26,7 +26,8 @@ def refuse_gradients(options: dict[str, Any], given: str) -> None:
 def one_point(x: Any, n_var: int) -> Tensor:
     row = as_tensor("x", x).cpu().double()
     if row.shape != (n_var,) or row.isnan().any():
-        raise ValueError(f"x must be one point of shape ({n_var},) without NaN, got {row}")
+        got = "NaN" if row.shape == (n_var,) else f"shape {tuple(row.shape)}"
+        raise ValueError(f"x must be one point of shape ({n_var},) without NaN, such as front.x[index], got {got}")
     return row
 
 

@@ -24,6 +24,8 @@ from torchmoo.problem.errors import ErrorWatch
 from torchmoo.problem.evaluation import Evaluator, Values, as_pair, warn_if_boolean
 from torchmoo.problem.names import Names
 
+_MOST_SHOWN = 30  # variables of a point that failed
+
 
 class Answer(NamedTuple):
     """One finished call. `step` and `row` say where it stood in its run, which counts only for a noisy function."""
@@ -142,4 +144,6 @@ class PointEvaluator(Evaluator):
         return self.accept(f, g if self.n_con else None, len(x), x.dtype, x.device)
 
     def _shown(self, answer: Answer) -> str:
-        return reprlib.repr(answer.x if self.names.space is None else self.names.params([answer.x])[0])
+        shortened = reprlib.Repr()
+        shortened.maxdict = shortened.maxlist = _MOST_SHOWN
+        return shortened.repr(answer.x if self.names.space is None else self.names.params([answer.x])[0])

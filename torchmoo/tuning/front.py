@@ -4,11 +4,11 @@ from collections.abc import Mapping, Sequence
 
 from torch import Tensor
 
-from torchmoo._support.checks import did_you_mean
 from torchmoo.engine.front import Front
 from torchmoo.ops.dominance import non_dominated
 from torchmoo.ops.numerics import doubles
 from torchmoo.problem.goals import Goals
+from torchmoo.problem.names import Names
 from torchmoo.tuning.trial import Trial, entry_of
 
 
@@ -36,13 +36,8 @@ def objectives_of(trials: Sequence[Trial], goals: Goals) -> Tensor:
 
 def compromise(trials: Sequence[Trial], goals: Goals, weights: Mapping[str, float] | Sequence[float] | None) -> Trial:
     """The trial of the front whose worst weighted shortfall from the best value is least."""
-    front, names = front_of(trials, goals), goals.objectives
+    front = front_of(trials, goals)
     if not front:
         raise ValueError("there is nothing to pick: no trial is complete and meets the constraints")
-    if isinstance(weights, Mapping):
-        for name in weights:
-            if name not in names:
-                raise ValueError(f"weights has {name!r}, which is no objective; {did_you_mean(str(name), names)}")
-        weights = [weights.get(name, 1.0) for name in names]
     points = doubles([entry_of(trial).point for trial in front])
-    return front[Front(points, objectives_of(front, goals), goals.maximize).pick(weights)]
+    return front[Front(points, objectives_of(front, goals), goals.maximize, names=Names(goals=goals)).pick(weights)]
