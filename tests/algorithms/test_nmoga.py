@@ -21,8 +21,8 @@ from torchmoo.algorithms.nmoga import (
     random_pairs,
     towards_a_bound,
     uniform_directions,
+    without_copies,
 )
-from torchmoo.ops.survival.duplicates import without_copies
 
 
 def plain_line_search(x, directions, step):

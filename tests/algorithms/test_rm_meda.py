@@ -8,8 +8,8 @@ import torchmoo as tm
 from tests.algorithms.given import started
 from tests.support import generator
 from torchmoo.algorithms import rm_meda
-from torchmoo.algorithms.rm_meda import RMMEDA, local_pca, midway_into_bounds
-from torchmoo.ops.variation.patches import random_axes
+from torchmoo.algorithms.rm_meda import RMMEDA, local_pca
+from torchmoo.ops.variation.patches import midway_into_bounds, random_axes
 
 
 def arcs(runs, n_var=5):

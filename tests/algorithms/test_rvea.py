@@ -8,8 +8,8 @@ import torchmoo as tm
 from tests.algorithms.given import CLONING, started, state
 from tests.support import generator
 from torchmoo.algorithms import RVEA
-from torchmoo.algorithms.rvea import angle_penalized_distance
-from torchmoo.ops.directions.association import Association, narrowest_angles, unit_directions
+from torchmoo.algorithms.rvea import angle_penalized_distance, narrowest_angles
+from torchmoo.ops.directions.association import Association, unit_directions
 
 FAILED = [math.nan, math.nan]
 

@@ -2,8 +2,6 @@
 problems", IEEE Transactions on Evolutionary Computation 25(1), 2021.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 

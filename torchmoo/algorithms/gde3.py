@@ -2,8 +2,6 @@
 Evolutionary Computation, 2005.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

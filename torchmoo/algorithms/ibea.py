@@ -1,7 +1,5 @@
 """IBEA: Zitzler and Künzli, "Indicator-based selection in multiobjective search", PPSN VIII, 2004."""
 
-from __future__ import annotations
-
 import itertools
 import math
 from dataclasses import dataclass

@@ -2,8 +2,6 @@
 and Zhang, the same journal, 13(2), 2009.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial, reduce

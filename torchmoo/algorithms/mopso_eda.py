@@ -9,20 +9,13 @@ import torch
 from torch import Tensor
 
 from torchmoo.algorithms.protocol import Algorithm, Context, Proposal
-from torchmoo.algorithms.rm_meda import into_bounds
 from torchmoo.algorithms.settings import Real, count, flag, real
 from torchmoo.ops.numerics import nonzero_or_one
 from torchmoo.ops.points import Points
 from torchmoo.ops.selection import select
 from torchmoo.ops.sorting import take_rows
 from torchmoo.ops.survival.archive import first_front, trimmed
-from torchmoo.ops.variation.patches import (
-    Cloud,
-    Patches,
-    fit_patches,
-    random_axes,
-    sample_patches,
-)
+from torchmoo.ops.variation.patches import Cloud, Patches, fit_patches, into_bounds, random_axes, sample_patches
 from torchmoo.ops.variation.swarm import accelerate, move, personal_best
 
 _STANDSTILL = 1e-3  # a speed that counts as zero

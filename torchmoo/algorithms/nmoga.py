@@ -15,7 +15,8 @@ from torchmoo.ops.points import Points
 from torchmoo.ops.sorting import argsort
 from torchmoo.ops.survival.archive import archived
 from torchmoo.ops.survival.crowding import prune
-from torchmoo.ops.survival.duplicates import without_copies
+from torchmoo.ops.survival.duplicates import originals
+from torchmoo.ops.variation.swarm import wins
 
 _MOST_HALVINGS = 60
 
@@ -129,10 +130,7 @@ def random_pairs(size: int, rate: Tensor, random: Random) -> tuple[Tensor, Tenso
 
 def improving_direction(own: Points, mate: Points, random: Random) -> Tensor:
     """`(runs, n, n_var)`, from the dominated parent to the other; a coin decides if neither dominates."""
-    ahead = dominates(mate.f, mate.violation, own.f, own.violation)
-    behind = dominates(own.f, own.violation, mate.f, mate.violation)
-    towards = ahead | (~behind & random.coin(own.size))
-    return (mate.x - own.x).mul_(towards.unsqueeze(2) * 2 - 1)
+    return (mate.x - own.x).mul_(wins(mate, own, random).unsqueeze(2) * 2 - 1)
 
 
 def masked_directions(direction: Tensor, count: int, random: Random) -> Tensor:
@@ -197,3 +195,8 @@ def towards_a_bound(x: Tensor, random: Random) -> Tensor:
     """Each value of `x (runs, n, k)` moved a uniform share of the way to 0 or 1: at even odds, but off a bound."""
     upwards = (random.coin(*x.shape[1:]) | (x == 0)) & (x < 1)
     return (upwards.to(x.dtype) - x).mul_(random.uniform(*x.shape[1:])).add_(x)
+
+
+def without_copies(points: Points) -> Points:
+    """The same rows, with each one emptied whose violation and objectives equal those of an earlier row."""
+    return points.only(originals(points) == torch.arange(points.size, device=points.f.device))

@@ -14,7 +14,8 @@ from torchmoo.ops.directions.association import associate, unit_directions
 from torchmoo.ops.directions.intercepts import Frame, first_frame, measured
 from torchmoo.ops.dominance import last_admitted, pareto_rank
 from torchmoo.ops.points import Points
-from torchmoo.ops.sorting import argsort, histogram, unsort
+from torchmoo.ops.sorting import argsort
+from torchmoo.ops.survival.queues import places_in_queues
 from torchmoo.ops.variation.mating import tournament_winners
 
 
@@ -86,10 +87,7 @@ def fill_niches(rank: Tensor, niche: Tensor, distance: Tensor, count: int, rando
     claim = torch.where(side == 0, distance, side.to(distance) * torch.inf)
     first = claim == _least_of_niche(claim, niche, n)
     lots, turns = (random.bits(2, n) >> 8).unbind(1)
-    order = argsort(lots.masked_fill(first, -1 << 24) + (side << 26), groups=niche)
-    sizes = histogram(niche, n)
-    starts = (sizes.cumsum(1) - sizes).gather(1, niche)
-    before = unsort(torch.arange(n, device=rank.device).expand_as(order), order) - starts
+    before = places_in_queues(lots.masked_fill(first, -1 << 24) + (side << 26), niche, n)
     return argsort(turns, groups=(before + 1 + side * n).clamp_(0, n))[:, :count]
 
 

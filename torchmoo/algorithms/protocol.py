@@ -127,6 +127,10 @@ class Algorithm(ABC):
     """How many rounds with gradients go before those, if the problem has gradients."""
     needs_gradients: ClassVar[bool] = False
     """Whether to warn of a problem without gradients."""
+    published: ClassVar[dict[str, Any]] = {}
+    """The settings that `as_published` changes."""
+    published_since_release: ClassVar[tuple[str, ...]] = ()
+    """The names in `published` that version 0.1.0 left at their defaults, as its checkpoints still do."""
 
     def __init_subclass__(cls) -> None:
         # Set on the subclass itself, or its dataclass decorator would write a repr of every setting.
@@ -161,10 +165,6 @@ class Algorithm(ABC):
         if names := tuple(name for name in cls.published_since_release if name not in settings):
             object.__setattr__(algorithm, _SET_SINCE_RELEASE, names)
         return algorithm
-
-    published: ClassVar[dict[str, Any]] = {}
-    published_since_release: ClassVar[tuple[str, ...]] = ()
-    """The names in `published` that version 0.1.0 left at their defaults, as its checkpoints still do."""
 
     @property
     def slots(self) -> int:

@@ -11,7 +11,6 @@ from torch import Tensor
 from torchmoo.algorithms.protocol import Algorithm, Context, Proposal
 from torchmoo.algorithms.settings import Real, count, real
 from torchmoo.ops.core.chunks import passes_between_tests
-from torchmoo.ops.core.random import Random
 from torchmoo.ops.numerics import times
 from torchmoo.ops.points import Points
 from torchmoo.ops.selection import select
@@ -22,6 +21,7 @@ from torchmoo.ops.variation.patches import (
     cheapest_cluster,
     fit_patches,
     improve_axes,
+    into_bounds,
     random_axes,
     sample_patches,
 )
@@ -127,16 +127,3 @@ def _refined(old: _Clustering, x: Tensor, valid: Tensor, fresh_axes: Tensor) -> 
     error = (cost * member).sum(2).sum(1)
     changing = old.changing & (error < old.error) & ((member - old.member).flatten(1).amax(1) > 0)
     return _Clustering(torch.where(changing[:, None, None], member, old.member), axes, error, changing)
-
-
-def into_bounds(samples: Tensor, population: Points, random: Random) -> Tensor:
-    """`midway_into_bounds` with a random donor for each coordinate, from a population whose valid rows come first."""
-    rows = random.integers(population.valid.sum(1)[:, None, None], *samples.shape[1:])
-    return midway_into_bounds(samples, population.x.gather(1, rows))
-
-
-def midway_into_bounds(samples: Tensor, donors: Tensor) -> Tensor:
-    """`samples (runs, n, n_var)`, with each coordinate beyond a bound put midway between it and that of `donors`."""
-    clipped = samples.clamp(0, 1)
-    outside = (samples - clipped).sign_().abs_()
-    return (donors - clipped).mul_(outside.mul_(0.5)).add_(clipped)

@@ -10,15 +10,9 @@ from torchmoo.algorithms.genetic import Genetic
 from torchmoo.algorithms.protocol import Context, Proposal
 from torchmoo.algorithms.settings import Real, flag, rate, real
 from torchmoo.ops.core.scaling import close_gaps, value_range
-from torchmoo.ops.directions.association import (
-    Association,
-    associate,
-    from_ideal,
-    narrowest_angles,
-    unit_directions,
-    unit_length,
-)
+from torchmoo.ops.directions.association import Association, associate, from_ideal, unit_directions, unit_length
 from torchmoo.ops.directions.intercepts import Frame, first_frame, measured
+from torchmoo.ops.distances import nearest
 from torchmoo.ops.numerics import nonzero_or_one, power
 from torchmoo.ops.points import Points
 from torchmoo.ops.sorting import argsort, unsort
@@ -109,6 +103,11 @@ class RVEA(Genetic):
 
     def output(self, state: State, context: Context) -> Points:
         return state.population
+
+
+def narrowest_angles(directions: Tensor) -> Tensor:
+    """The angle `(runs, k)` from each of the unit `directions (runs, k, n_obj)` to the nearest other; never zero."""
+    return nearest(directions).mul_(0.5).clamp_(1e-12, 1).asin_().mul_(2)
 
 
 def angle_penalized_distance(place: Association, narrowest: Tensor, pressure: Tensor) -> Tensor:

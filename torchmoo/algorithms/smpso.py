@@ -2,8 +2,6 @@
 optimization", IEEE Symposium on Computational Intelligence in Multi-Criteria Decision-Making, 2009.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

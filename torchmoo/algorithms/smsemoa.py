@@ -1,7 +1,5 @@
 """SMS-EMOA: Beume, Naujoks and Emmerich, European Journal of Operational Research 181(3), 2007."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 

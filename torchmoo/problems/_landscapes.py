@@ -1,6 +1,4 @@
-"""Classic single-objective functions. Each maps `(..., k)` to `(...)`, and its least value is 0."""
-
-from __future__ import annotations
+"""Classic single-objective functions. But for `ripple`, each maps `(..., k)` to `(...)`, and is 0 at best."""
 
 import math
 from itertools import pairwise
@@ -13,6 +11,16 @@ _KNOTS = 64
 _GRID = 101
 
 
+def ripple(y: Tensor, waves: int = 1) -> Tensor:
+    """`1 - cos(2 pi waves y)` for each value, without its cancellation near the optimum."""
+    return 2 * (waves * math.pi * y).sin().square()
+
+
+def rippled_sphere(y: Tensor) -> Tensor:
+    """The form of Rastrigin's function that DTLZ and DAS-CMOP use."""
+    return (y.square() + ripple(y, 10)).sum(-1)
+
+
 def sphere(y: Tensor) -> Tensor:
     return y.square().sum(-1)
 
@@ -23,7 +31,7 @@ def schwefel(y: Tensor) -> Tensor:
 
 
 def rastrigin(y: Tensor) -> Tensor:
-    return (y.square() + 10 * _ripple(y)).sum(-1)
+    return (y.square() + 10 * ripple(y)).sum(-1)
 
 
 def griewank(y: Tensor) -> Tensor:
@@ -34,7 +42,7 @@ def griewank(y: Tensor) -> Tensor:
 def ackley(y: Tensor) -> Tensor:
     # Unlike the root of a sum, a norm has a finite gradient at the optimum.
     funnel = 1 - (y.norm(dim=-1) * (-0.2 / math.sqrt(y.shape[-1]))).exp()
-    return 20 * funnel + math.e * (1 - (-_ripple(y).mean(-1)).exp())
+    return 20 * funnel + math.e * (1 - (-ripple(y).mean(-1)).exp())
 
 
 def rosenbrock(y: Tensor) -> Tensor:
@@ -76,8 +84,3 @@ def _limited_minimum(limits: np.ndarray) -> float:
         path.append(choice[path[-1]])
     start = grids[np.arange(len(limits)), path[::-1]]
     return minimize(rosen, start, jac=rosen_der, bounds=Bounds(ub=limits), options={"ftol": 1e-13, "gtol": 1e-8}).fun
-
-
-def _ripple(y: Tensor) -> Tensor:
-    """1 - cos(2 pi y), without its cancellation near the optimum."""
-    return 2 * (math.pi * y).sin().square()

@@ -1,7 +1,5 @@
 """The forms of constraint that MW, LIR-CMOP and DAS-CMOP share. Each is feasible where it is at most 0."""
 
-from __future__ import annotations
-
 from torch import Tensor
 
 

@@ -4,8 +4,6 @@ At a fixed position, a growing distance traces a ray along which no objective fa
 ray can therefore be optimal, and the front is the non-dominated part of those points, whichever constraint they touch.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -4,8 +4,6 @@ Jain and Deb (2014), "An evolutionary many-objective optimization algorithm usin
 sorting approach, part II".
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import torch

@@ -6,8 +6,6 @@ test problem toolkit".
 The first `n_obj - 1` variables give a position on a shape. The rest give a distance, which is added to every objective.
 """
 
-from __future__ import annotations
-
 import math
 import reprlib
 from collections.abc import Sequence
@@ -16,6 +14,7 @@ import torch
 from torch import Tensor
 
 from torchmoo._support.checks import plain, real_number, whole_number
+from torchmoo.problems._landscapes import rippled_sphere
 from torchmoo.problems._obstacles import between, outside_ellipse
 from torchmoo.problems._rays import Rays, curve_front, surface_front
 from torchmoo.problems._shapes import nested_products, quarter_circle
@@ -40,9 +39,7 @@ def _sine_distance(x: Tensor, n_obj: int) -> Tensor:
 
 
 def _multimodal_distance(x: Tensor, n_obj: int) -> Tensor:
-    offset = x[:, n_obj - 1 :] - 0.5
-    # 2 sin^2(a) is the published 1 - cos(2a), without its cancellation near the optimum.
-    return (offset.square() + 2 * (10 * math.pi * offset).sin().square()).sum(-1)
+    return rippled_sphere(x[:, n_obj - 1 :] - 0.5)
 
 
 def _cosine_distance(x: Tensor, n_obj: int) -> Tensor:

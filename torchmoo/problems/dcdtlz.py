@@ -4,8 +4,6 @@ Li, Chen, Fu and Yao (2019), "Two-archive evolutionary algorithm for constrained
 constants are those of the authors' program, as in pymoo, and differ from those printed in the paper.
 """
 
-from __future__ import annotations
-
 import math
 from functools import partial
 

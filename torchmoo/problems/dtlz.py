@@ -16,6 +16,7 @@ from torch import Tensor
 from torchmoo._support.checks import whole_number
 from torchmoo.ops.directions.simplex import reference_directions
 from torchmoo.ops.numerics import nonzero_or_one, power, squared_difference
+from torchmoo.problems._landscapes import rippled_sphere
 from torchmoo.problems._shapes import hills, hilly_surface, nested_products, quarter_circle, sphere_front
 from torchmoo.problems.benchmark import Benchmark
 from torchmoo.problems.fronts import along_curves, axes, candidates, on_separable_surface, steps, thinned
@@ -184,6 +185,4 @@ class C2DTLZ2(DTLZ2):
 
 
 def _rippled_distance(tail: Tensor) -> Tensor:
-    offset = tail - 0.5
-    # 2 sin^2(a) is the published 1 - cos(2a), without its cancellation near the optimum.
-    return 100 * (offset.square() + 2 * (10 * math.pi * offset).sin().square()).sum(-1, keepdim=True)
+    return 100 * rippled_sphere(tail - 0.5)[:, None]

@@ -6,8 +6,6 @@ for CMOPs with large infeasible regions".
 With two objectives, x_1 is the position. The other odd variables give the distance of f1, and the even ones that of f2.
 """
 
-from __future__ import annotations
-
 import math
 
 import torch

@@ -7,8 +7,6 @@ and cut into `n_obj` groups of unequal size, each of five equal parts. A group's
 single-objective function, summed over its parts and divided by the group's size.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator
 from itertools import cycle

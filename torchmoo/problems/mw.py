@@ -6,8 +6,6 @@ comparisons".
 The first `n_obj - 1` variables give a position. The rest give a distance, which is 1 on the unconstrained front.
 """
 
-from __future__ import annotations
-
 import math
 
 import torch

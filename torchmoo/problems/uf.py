@@ -8,8 +8,6 @@ on that position. These variables are dealt out to the objectives in turn, and e
 offsets of its own from their optimal values. As in the report, j numbers the variables from 1.
 """
 
-from __future__ import annotations
-
 import math
 
 import torch
@@ -17,6 +15,7 @@ from torch import Tensor
 
 from torchmoo._support.checks import whole_number
 from torchmoo.ops.numerics import doubles, power
+from torchmoo.problems._landscapes import ripple
 from torchmoo.problems._shapes import nested_products, quarter_circle, sphere_front
 from torchmoo.problems.benchmark import Benchmark
 from torchmoo.problems.fronts import along_curves, candidates, steps, thinned
@@ -186,8 +185,7 @@ def _line(f1: Tensor) -> Tensor:
 
 
 def _ripples(offset: Tensor, steepness: int) -> Tensor:
-    # 2 sin^2(a) is the published 1 - cos(2a), without its cancellation near the optimum.
-    return (steepness * offset.square() + 2 * (steepness * math.pi * offset).sin().square()).mean(-1)
+    return (steepness * offset.square() + ripple(offset, steepness)).mean(-1)
 
 
 def _coupled_ripples(offset: Tensor, j: Tensor) -> Tensor:

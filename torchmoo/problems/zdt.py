@@ -13,6 +13,7 @@ import torch
 from torch import Tensor
 
 from torchmoo._support.checks import whole_number
+from torchmoo.problems._landscapes import ripple
 from torchmoo.problems.benchmark import Benchmark
 from torchmoo.problems.fronts import along_curves
 
@@ -89,8 +90,7 @@ class ZDT4(_ZDT):
 
     def _distance(self, x: Tensor) -> Tensor:
         tail = x[:, 1:]
-        # 20 sin^2(a) is the published 10 - 10 cos(2a), without its cancellation near the optimum.
-        return 1 + (tail.square() + 20 * (2 * math.pi * tail).sin().square()).sum(-1)
+        return 1 + (tail.square() + 10 * ripple(tail, 2)).sum(-1)
 
 
 class ZDT6(ZDT2):

@@ -7,7 +7,8 @@ from torch import Tensor
 
 from torchmoo.ops.core.random import Random
 from torchmoo.ops.numerics import product, running, squared_difference
-from torchmoo.ops.sorting import argsort, histogram, places, take_rows
+from torchmoo.ops.sorting import argsort, histogram, take_rows
+from torchmoo.ops.survival.queues import places_in_queues
 
 
 def diversity(x: Tensor, group: Tensor, groups: int) -> Tensor:
@@ -25,9 +26,7 @@ def diversity(x: Tensor, group: Tensor, groups: int) -> Tensor:
 
 def random_members(group: Tensor, quota: Tensor, random: Random) -> Tensor:
     """A mask `(runs, n)` of `quota (runs, groups)` different random members of each group."""
-    size = histogram(group, quota.shape[1])
-    place = places(argsort(random.bits(group.shape[1]), groups=group))
-    return place < (running(torch.cumsum, size) - size + quota).gather(1, group)
+    return places_in_queues(random.bits(group.shape[1]), group, quota.shape[1]) < quota.gather(1, group)
 
 
 def strangers(group: Tensor, groups: int, random: Random) -> tuple[Tensor, Tensor]:

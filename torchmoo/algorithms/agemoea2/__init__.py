@@ -2,8 +2,6 @@
 GECCO 2022.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import NamedTuple
 

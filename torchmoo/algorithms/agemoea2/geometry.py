@@ -3,8 +3,6 @@
 Objectives are columns `f (runs, n_obj, n)`, measured from the ideal point, and `p` is `(runs, 1)`.
 """
 
-from __future__ import annotations
-
 import torch
 from torch import Tensor
 

@@ -1,6 +1,5 @@
 """Descent: walkers that follow gradients into the gaps and to the ends of an archive."""
 
-import math
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
@@ -9,6 +8,7 @@ from torch import Tensor
 
 from torchmoo.algorithms.descent import walkers
 from torchmoo.algorithms.descent.archive import survivors
+from torchmoo.algorithms.descent.tasks import random_lengths
 from torchmoo.algorithms.descent.walkers import Walkers
 from torchmoo.algorithms.protocol import Algorithm, Context, Proposal
 from torchmoo.ops.points import Points
@@ -71,7 +71,7 @@ class Descent(Algorithm):
         """Members of the front, moved by normal steps of any length."""
         random, size = context.random, self.pop_size
         x = take_rows(population.x, random.choice(first_front(population), size))
-        length = random.uniform(size, 1).mul_(math.log(_SHORTEST / _LONGEST)).exp_().mul_(_LONGEST)
+        length = random_lengths(_SHORTEST, _LONGEST, size, random)
         return random.normal(size, context.n_var).mul_(length).add_(x).clamp_(0, 1)
 
     def _other_values(self, population: Points, context: Context) -> tuple[Tensor, Tensor | None]:

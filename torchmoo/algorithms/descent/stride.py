@@ -43,7 +43,7 @@ class Stride(NamedTuple):
 def first_stride(x: Tensor, size: Tensor, context: Context) -> Stride:
     """Walkers at rest at `x (runs, n, n_var)`."""
     n_con, zeros = context.traits.n_con, torch.zeros_like(x)
-    context.constant(_equalities, context.n_obj, n_con, context.traits.equality)
+    context.constant(_equalities, context.n_obj, n_con, context.traits.equality)  # uploads it
     return Stride(x, zeros, size, zeros, *(x.new_zeros(*x.shape[:2], k) for k in (context.n_obj + n_con, n_con, 1)))
 
 

@@ -12,6 +12,7 @@ from torch import Tensor
 
 from torchmoo.algorithms.protocol import Context
 from torchmoo.ops.core.chunks import in_chunks
+from torchmoo.ops.core.random import Random
 from torchmoo.ops.core.scaling import close_gaps, value_range
 from torchmoo.ops.directions.simplex import reference_directions
 from torchmoo.ops.numerics import fold
@@ -62,6 +63,11 @@ def levels(scaled: Tensor, anchor: Tensor) -> Tensor:
     """`(..., n_obj)`, for `scaled` objectives and an `anchor` that broadcast; `-IGNORED` where one is ignored."""
     ignored = anchor >= IGNORED
     return tilted(scaled - anchor.masked_fill(ignored, 0), -1).masked_fill_(ignored, -IGNORED)
+
+
+def random_lengths(shortest: float, longest: float, count: int, random: Random) -> Tensor:
+    """`(runs, count, 1)`, uniform in their logarithm."""
+    return random.uniform(count, 1).mul_(math.log(shortest / longest)).exp_().mul_(longest)
 
 
 class Survey:
@@ -133,7 +139,7 @@ class Survey:
         assert slopes is not None
         hops = (random.uniform(count, 1) < min(_HOPS / context.n_var, _MOST_HOPS)) & ~is_first
         variable = random.choice(slopes.real.expand(len(hops), -1), count).unsqueeze(2)
-        length = random.uniform(count, 1).mul_(math.log(_SHORTEST_HOP / _LONGEST_HOP)).exp_().mul_(_LONGEST_HOP)
+        length = random_lengths(_SHORTEST_HOP, _LONGEST_HOP, count, random)
         place = task.x.gather(2, variable).add_(torch.where(random.coin(count, 1), length, -length)).clamp_(0, 1)
         return task._replace(
             x=torch.where(hops, task.x.scatter(2, variable, place), task.x),

@@ -40,7 +40,7 @@ class Walkers(NamedTuple):
 def start(population: Points, context: Context) -> Walkers:
     """Walkers that await their first tasks, one for each `ROUNDS` members of the first `population`."""
     count = min(max(math.ceil(population.size / ROUNDS), _FEWEST), _MOST)
-    context.constant(first_anchors, count, context.n_obj)
+    context.constant(first_anchors, count, context.n_obj)  # uploads it
     x, f, violation = (part.clone() for part in population.resized(count))
     nowhere = Points(x, f, violation.fill_(torch.inf))
     frame = Frame(f[:, :1], f[:, :1])
@@ -55,15 +55,13 @@ def planned(walkers: Walkers, population: Points, context: Context) -> Walkers:
     # While the middle of the front moves fast, many steps of a few walkers are worth more than a few steps of many.
     hurry = goes_on[:, 0] & (gain[:, :1] > _FAST_GAIN) & (context.progress < _LAST_WAIT)
     places = torch.arange(gain.shape[1], device=gain.device)
-    hurry = hurry | (context.generation == 1) & (
-        places >= population.valid.sum(1, keepdim=True)
-    )  # they would start alike
+    would_start_alike = (context.generation == 1) & (places >= population.valid.sum(1, keepdim=True))
     return walkers._replace(
         stride=chosen(goes_on, walkers.stride, first_stride(task.x, task.size, context)),
         anchor=torch.where(goes_on, walkers.anchor, task.anchor),
         reach=task.reach,
         frame=survey.frame,
-        active=~hurry | (places <= context.n_obj),
+        active=~(hurry | would_start_alike) | (places <= context.n_obj),
     )
 
 

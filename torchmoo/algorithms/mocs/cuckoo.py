@@ -48,7 +48,5 @@ def shifted_nests(x: Tensor, stay_rate: Tensor, random: Random) -> Tensor:
 
 def _word_at(share: Tensor) -> Tensor:
     """The int32 that `share` of all words do not exceed. Comparing with it spares turning words into numbers."""
-    words = (
-        (share * (1 << 24)).long().add_(1).bitwise_right_shift_(1).bitwise_left_shift_(9)
-    )  # to 23 bits, as `uniform`
-    return words.sub_(1).clamp_(min=0).sub_(1 << 31).int()
+    steps = (share * (1 << 24)).long().add_(1).bitwise_right_shift_(1)  # rounded to the 23 bits of `uniform`
+    return steps.bitwise_left_shift_(9).sub_(1).clamp_(min=0).sub_(1 << 31).int()

@@ -12,7 +12,7 @@ from torch.nn.functional import pad
 
 from torchmoo.ops.core.chunks import passes_between_tests
 from torchmoo.ops.numerics import squared_difference
-from torchmoo.ops.sorting import argsort, lexsort, take_rows
+from torchmoo.ops.sorting import lexsort, take_rows
 
 _BISECTIONS = 4
 _STRETCH = 16  # steps of a sweep, after which the rows that it has passed are left out
@@ -87,8 +87,7 @@ class Sweeper:
 
     def __init__(self, f: Tensor, mask: Tensor) -> None:
         first, *others = f.unbind(2)
-        keys = (first.masked_fill(~mask, torch.inf), *others[:-1])
-        self.order = lexsort(*keys) if len(keys) > 1 else argsort(keys[0])
+        self.order = lexsort(first.masked_fill(~mask, torch.inf), *others[:-1])
         self.n = mask.shape[1]
         if f.shape[2] != 2:  # each step of such a sweep reads all rows, so the empty ones are worth a host wait
             self.order = self.order[:, : max(int(mask.sum(1).max()), 1)]

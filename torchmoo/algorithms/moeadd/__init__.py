@@ -60,7 +60,7 @@ class MOEADD(Genetic):
 
     def start(self, points: Points, context: Context) -> State:
         warn_if_slow(self, self.pop_size * (_STEP_SECONDS + _SECONDS_PER_MEMBER * self.pop_size), points.x.device)
-        self._neighbourhoods(context)
+        self._neighbourhoods(context)  # uploads them
         frame, region, _ = self._locate(points, first_frame(points), context)
         return self.State(points, region, *frame)
 

@@ -122,11 +122,10 @@ class _Fronts:
 
         padded = own.new_zeros(runs, words * _WORD)
         self._bits, self._words = padded[:, :n], padded.view(runs, words, _WORD)
-        self._tests_are_free, self._passes = True, n
-        if f.device.type != "cpu":
+        self._tests_are_free, self._passes = f.device.type == "cpu", n
+        if not self._tests_are_free:
             # No subset has more fronts than the whole, which spares each step its host waits.
             self._passes = int(pareto_rank(f, (~feasible).to(f), distinct=True).mul_(feasible).max())  # a host wait
-            self._tests_are_free = False
 
     def among(self, present: Tensor) -> Tensor:
         """The fronts `(runs, n)` of the rows where `present (runs, n)` is 1; 0 for the others."""

@@ -8,7 +8,7 @@ from torch.nn.functional import pad
 
 from torchmoo.ops.core.chunks import chunks
 from torchmoo.ops.directions.simplex import reference_directions
-from torchmoo.ops.distances import nearest, reduce_pairs, squared_distances
+from torchmoo.ops.distances import reduce_pairs, squared_distances
 from torchmoo.ops.numerics import product, products_are_coarse
 from torchmoo.ops.points import Points
 from torchmoo.ops.sorting import first_greatest, first_least, take_rows
@@ -39,11 +39,6 @@ def unit_length(vectors: Tensor) -> Tensor:
 def _largest(values: Tensor, dim: int) -> Tensor:
     """A divisor that keeps the squares of non-negative `values` from overflowing or vanishing."""
     return values.amax(dim, keepdim=True).clamp_(min=torch.finfo(values.dtype).tiny)
-
-
-def narrowest_angles(directions: Tensor) -> Tensor:
-    """The angle `(runs, k)` from each of the unit `directions (runs, k, n_obj)` to the nearest other; never zero."""
-    return nearest(directions).mul_(0.5).clamp_(1e-12, 1).asin_().mul_(2)
 
 
 def unknown_ideal(points: Points) -> Tensor:

@@ -1,4 +1,4 @@
-"""Merging points that have the same values."""
+"""Finding points that have the same values."""
 
 import torch
 from torch import Tensor
@@ -13,8 +13,3 @@ def originals(points: Points) -> Tensor:
     order = lexsort(*columns.unbind(1))
     first = first_copies(columns.gather(2, order.unsqueeze(1).expand_as(columns)))
     return unsort(order.gather(1, first), order)
-
-
-def without_copies(points: Points) -> Points:
-    """The same rows, with each one emptied whose violation and objectives equal those of an earlier row."""
-    return points.only(originals(points) == torch.arange(points.size, device=points.f.device))

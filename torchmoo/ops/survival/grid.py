@@ -6,8 +6,9 @@ from torch import Tensor
 from torchmoo.ops.core.random import Random
 from torchmoo.ops.core.scaling import scale_robustly
 from torchmoo.ops.points import Points
-from torchmoo.ops.sorting import argsort, first_copies, histogram, lexsort, places, unsort
+from torchmoo.ops.sorting import argsort, first_copies, histogram, lexsort, unsort
 from torchmoo.ops.survival.archive import first_front
+from torchmoo.ops.survival.queues import places_in_queues
 
 _KEY_BITS = 31  # of an integer that can be sorted
 _CELLS = 64
@@ -49,8 +50,7 @@ def grid_archive(points: Points, size: int, divisions: int, random: Random) -> t
     points = points.resized(max(points.size, size))
     n, front = points.size, first_front(points)
     cell = grid_cells(points.f, front, divisions)
-    counts = histogram(cell, n + 1)
-    in_queue = places(argsort(random.bits(n), groups=cell)) - (counts.cumsum(1) - counts).gather(1, cell)
+    in_queue = places_in_queues(random.bits(n), cell, n + 1)
     kept = argsort(random.bits(n), groups=torch.where(front, in_queue, n))[:, :size]
     archive, cell = points.only(front).take(kept), cell.gather(1, kept)
     return archive, histogram(cell, n + 1, archive.valid).gather(1, cell)

@@ -1,7 +1,5 @@
 """SPEA2's environmental selection: fitness from the strength of a point's dominators, and truncation by distance."""
 
-from __future__ import annotations
-
 import math
 
 import torch

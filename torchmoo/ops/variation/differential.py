@@ -1,7 +1,5 @@
 """Differential evolution in the unit cube: Storn and Price, Journal of Global Optimization 11, 1997."""
 
-from __future__ import annotations
-
 import torch
 from torch import Tensor
 

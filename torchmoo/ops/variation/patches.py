@@ -9,6 +9,7 @@ from torch import Tensor
 from torchmoo.ops.core.chunks import in_chunks
 from torchmoo.ops.core.random import Random
 from torchmoo.ops.numerics import product, squared_difference, times
+from torchmoo.ops.points import Points
 from torchmoo.ops.sorting import take_rows
 
 _ITERATIONS = 6  # of subspace iteration; enough where a cluster is flat, and elsewhere no axis matters much
@@ -143,3 +144,16 @@ def sample_patches(patches: Patches, count: int, extension: Tensor, random: Rand
 def _along_axes(axes: Tensor, chosen: Tensor, latent: Tensor) -> Tensor:
     steps = take_rows(axes, chosen).mul_(latent.unsqueeze(3))
     return steps.sum(2) if steps.shape[2] > 1 else steps.squeeze(2)
+
+
+def into_bounds(samples: Tensor, population: Points, random: Random) -> Tensor:
+    """`midway_into_bounds` with a random donor for each coordinate, from a population whose valid rows come first."""
+    rows = random.integers(population.valid.sum(1)[:, None, None], *samples.shape[1:])
+    return midway_into_bounds(samples, population.x.gather(1, rows))
+
+
+def midway_into_bounds(samples: Tensor, donors: Tensor) -> Tensor:
+    """`samples (runs, n, n_var)`, with each coordinate beyond a bound put midway between it and that of `donors`."""
+    clipped = samples.clamp(0, 1)
+    outside = (samples - clipped).sign_().abs_()
+    return (donors - clipped).mul_(outside.mul_(0.5)).add_(clipped)
