@@ -59,6 +59,24 @@ def test_one_objective_converges_beside_a_region_that_fails():
     assert result.f[:, 0].max() < 1e-5
 
 
+@pytest.mark.parametrize("algorithm", ["Descent", "Auto"])
+def test_a_walker_that_fails_where_it_starts_does_not_try_that_point_again(algorithm):
+    failed = []
+
+    def fn(x):
+        fails = (x[:, 0] - 0.5).abs() < 0.1  # across the front, where walkers start in the gap
+        failed.append(x.detach()[fails])
+        return torch.stack([(x - 0.3).square().sum(1), (x - 0.7).square().sum(1)], 1).masked_fill(
+            fails[:, None], np.nan
+        )
+
+    problem = tm.Problem(fn, lower=0, upper=1, n_var=5, n_obj=2, differentiable=True)
+    tm.minimize(problem, algorithm, evaluations=800, **OPTIONS)
+    _, tries = torch.cat(failed).unique(dim=0, return_counts=True)
+    assert len(tries) > 20
+    assert tries.max() < 5
+
+
 def test_shares_reach_zero_and_variables_that_are_not_real_are_searched_too():
     target = torch.tensor([0.5, 0.3, 0.4, -0.2, -0.2, -0.2])  # the nearest shares are 0.433, 0.233, 0.333 and zeros
 

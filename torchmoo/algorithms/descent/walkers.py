@@ -68,8 +68,10 @@ def planned(walkers: Walkers, population: Points, context: Context) -> Walkers:
 def stepped(walkers: Walkers, new: Points, context: Context) -> Walkers:
     """The walkers after a round in which their proposal was evaluated as `new`."""
     stride = next_stride(walkers.stride, new, walkers.anchor, walkers.reach, walkers.frame, context)
-    trail = walkers.trail
-    return walkers._replace(stride=stride, trail=(*trail[: context.round], new, *trail[context.round + 1 :]))
+    trail = (*walkers.trail[: context.round], new, *walkers.trail[context.round + 1 :])
+    # A walker that fails where it starts has no way back, and would try the same point in every round.
+    is_stranded = ~new.valid & (walkers.stride.step == 0).all(2)
+    return walkers._replace(stride=stride, active=walkers.active & ~is_stranded, trail=trail)
 
 
 def _prospects(walkers: Walkers, survey: Survey) -> tuple[Tensor, Tensor]:
