@@ -88,10 +88,19 @@ WRONG = {
         lambda out, args: type(out)([args[0], out[1]]),
         ["ranking 2 objectives"],
     ),
-    "64-bit sums that lose their high word": ("cumsum", lambda out, _: out.bitwise_and_(2**32 - 1), ["ranking 3 objectives"]),
+    "64-bit sums that lose their high word": (
+        "cumsum",
+        lambda out, _: out.bitwise_and_(2**32 - 1),
+        ["ranking 3 objectives"],
+    ),
     "a shift that drops the sign": ("bitwise_right_shift", lambda out, _: out.abs(), ["random bits"]),
     "an exponential that is a thousandth off": ("exp", lambda out, _: out.mul_(1.001), ["powers"]),
     "products in half precision": ("bmm", lambda out, _: out.bfloat16().float(), ["matrix products"]),
+    "a solver that is a hundredth off": (
+        "linalg_solve_ex",
+        lambda out, _: type(out)([out.result + 0.01, out.info]),
+        ["linear systems"],
+    ),
     "a root that gives NaN for 0": ("sqrt", lambda out, _: out.div_(out != 0), ["distances", "niche counts"]),
 }
 
@@ -119,7 +128,9 @@ def test_a_problem_made_wrong_on_the_device_is_caught():
 def test_a_search_that_is_sound_but_worse_on_the_device_is_caught(monkeypatch):
     def propose(self, state, context):
         proposal = sound(self, state, context)
-        return proposal if proposal.x.device.type == "cpu" else proposal._replace(x=proposal.x.round())
+        if proposal.x.device.type != "cpu":
+            proposal.x[..., -1].clamp_(min=0.7)  # away from its optimum, while the other variables still improve
+        return proposal
 
     sound = tm.algorithms.NSGA2.propose
     monkeypatch.setattr(tm.algorithms.NSGA2, "propose", propose)

@@ -10,6 +10,7 @@ import torch
 from torch import Tensor
 
 from torchmoo import indicators
+from torchmoo.algorithms.descent.multipliers import balanced
 from torchmoo.cli.check import references
 from torchmoo.cli.check.faults import CallLimit, Check, require, require_close
 from torchmoo.ops.core.random import Random, generation_keys, run_keys
@@ -28,6 +29,7 @@ from torchmoo.problems import DTLZ2, ZDT1
 _RUNS, _ROWS, _N_VAR = 6, 150, 30  # over 128 rows, from where CUDA sorts by another method
 _ROUNDING = 1e-4  # for values near 1: a thousand times float32's step, and far under any wrong formula
 _CHANCE = 0.06  # for a mean of a run's 4,500 draws
+_DAMPED = 1e-3  # for the solution of a system that is damped on purpose
 _MOST_CALLS = 20_000  # ten times what an operator needs
 
 
@@ -116,6 +118,13 @@ def _mutated(sample: Sample) -> Tensor:
     return polynomial_mutation_(sample.x.clone(), _setting(sample, 0.25), 0.25, _setting(sample, 20), _random(sample))
 
 
+def _multipliers(sample: Sample) -> Tensor:
+    """The weights of a gradient step with one objective and four equalities."""
+    rows, values = sample.x[:, :5] - 0.5, sample.tied[:, 0] / 6
+    free = torch.arange(5, device=values.device) > 0
+    return balanced(product(rows, rows.mT), values, (~free).to(values).expand_as(values), 1, free)
+
+
 def _everything(sample: Sample) -> Tensor:
     return torch.ones_like(sample.labels, dtype=torch.bool)
 
@@ -142,6 +151,9 @@ def _basic() -> dict[str, Operator]:
         ),
         "powers": Operator(lambda s: power(s.x, 1.5), lambda s: s.x**1.5),
         "matrix products": Operator(lambda s: product(s.x, s.x.mT) / _N_VAR, lambda s: s.x @ s.x.T / _N_VAR),
+        "linear systems": Operator(
+            _multipliers, lambda s: references.multipliers(s.x[:5] - 0.5, s.tied[0] / 6), _DAMPED
+        ),
         "ZDT1": Operator(
             lambda s: ZDT1().evaluate(s.x.flatten(0, 1)).unflatten(0, (_RUNS, -1)), lambda s: references.zdt1(s.x)
         ),

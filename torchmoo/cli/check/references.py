@@ -41,6 +41,12 @@ def niche_counts(f: ndarray, radius: float) -> ndarray:
     return np.maximum(1 - distances(f, f) / radius, 0).sum(1)
 
 
+def multipliers(gradients: ndarray, values: ndarray) -> ndarray:
+    """The weights `(k,)` of `gradients (k, n_var)` in a step against the first that brings the other `values` to 0."""
+    objective, constraints = gradients[0], gradients[1:]
+    return np.append(1, np.linalg.solve(constraints @ constraints.T, values[1:] - constraints @ objective))
+
+
 def zdt1(x: ndarray) -> ndarray:
     g = 1 + 9 * x[:, 1:].mean(1)
     return np.stack([x[:, 0], g * (1 - np.sqrt(x[:, 0] / g))], 1)
