@@ -3,7 +3,7 @@ import torch
 
 from tests.device import DEVICE, Accelerator
 from tests.support import assert_same_bits, generator
-from torchmoo import problems
+from torchmoo import algorithms, minimize, problems
 from torchmoo.ops.distances import distances
 from torchmoo.ops.numerics import products_are_coarse, running, squared_difference
 
@@ -47,6 +47,25 @@ def test_problems_and_distances_launch_no_idle_threads(problem):
         distances(x[:20].to(DEVICE))
     assert device.wasteful == []
     assert_same_bits(f, problem.evaluate(x))
+
+
+class WideSorts(Accelerator):
+    """Counts the long rows of int64 that are sorted, which takes CUDA four times the passes of int16."""
+
+    wide = 0
+
+    def compute(self, name, func, args, kwargs):
+        self.wide += name in ("sort", "argsort") and args[0].dtype == torch.int64 and args[0].shape[-1] > 128
+        return func(*args, **kwargs)
+
+
+@pytest.mark.parametrize("name", ["NSGA2", "NSGA3", "GDE3", "MOCS", "ADRMOPSO", "SMSEMOA", "AGEMOEA2", "PESA2"])
+def test_ranks_and_groups_are_sorted_as_narrow_numbers(name):
+    with WideSorts() as device:
+        minimize(problems.ZDT1(n_var=3), algorithms.get(name, pop_size=130), generations=2, seed=0, device=DEVICE)
+        assert device.wide == 0
+        torch.arange(130, device=DEVICE).argsort()
+    assert device.wide == 1
 
 
 def test_tf32_is_noticed():

@@ -87,7 +87,7 @@ def fill_niches(rank: Tensor, niche: Tensor, distance: Tensor, count: int, rando
     claim = torch.where(side == 0, distance, side.to(distance) * torch.inf)
     first = claim == _least_of_niche(claim, niche, n)
     lots, turns = (random.bits(2, n) >> 8).unbind(1)
-    before = places_in_queues(lots.masked_fill(first, -1 << 24) + (side << 26), niche, n)
+    before = places_in_queues(lots.masked_fill(first, -1 << 24) + (side.int() << 26), niche, n)
     return argsort(turns, groups=(before + 1 + side * n).clamp_(0, n))[:, :count]
 
 

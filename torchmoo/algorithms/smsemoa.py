@@ -12,7 +12,7 @@ from torchmoo.algorithms.settings import Real, flag, rate, real
 from torchmoo.ops.core.scaling import scale_robustly
 from torchmoo.ops.dominance import dominates, last_admitted, pareto_rank
 from torchmoo.ops.points import Points
-from torchmoo.ops.sorting import argsort, take_rows
+from torchmoo.ops.sorting import argsort_small, take_rows
 from torchmoo.ops.survival.thinning import ends_of_curve, thin
 from torchmoo.ops.variation.mating import tournament_winners
 
@@ -55,7 +55,8 @@ class SMSEMOA(Genetic):
         scaled = scale_robustly(points.f, (rank <= cut) & feasible).clamp_(0, 1)
         scaled = scaled.div_(1 + context.real(self.margin).unsqueeze(2))
         stays, _ = thin(scaled, front, keep, contribution_measure(context), ends_of_curve(scaled, front))
-        return self.State(points.take(argsort(rank + (front & ~stays))[:, : self.pop_size]))
+        order = argsort_small(rank + (front & ~stays), points.size + 2)
+        return self.State(points.take(order[:, : self.pop_size]))
 
     def propose(self, state: State, context: Context) -> Proposal:
         population = state.population

@@ -5,7 +5,7 @@ from torch import Tensor
 
 from torchmoo.ops.dominance import last_admitted, pareto_rank
 from torchmoo.ops.points import Points
-from torchmoo.ops.sorting import argsort
+from torchmoo.ops.sorting import argsort, argsort_small
 from torchmoo.ops.survival.crowding import crowding_distance, prune
 
 
@@ -25,5 +25,5 @@ def select(points: Points, count: int) -> tuple[Tensor, Tensor]:
     cut = last_admitted(rank, count)
     admitted = rank < cut
     admitted |= prune(points.f, rank == cut, count - admitted.sum(1, keepdim=True))
-    index = argsort(torch.where(admitted, rank, points.size))[:, :count]
+    index = argsort_small(torch.where(admitted, rank, points.size), points.size + 1)[:, :count]
     return index, rank.gather(1, index)

@@ -7,7 +7,7 @@ from torch import Tensor
 
 from torchmoo.ops.core.random import Random
 from torchmoo.ops.numerics import product, running, squared_difference
-from torchmoo.ops.sorting import argsort, histogram, take_rows
+from torchmoo.ops.sorting import argsort_small, histogram, take_rows
 from torchmoo.ops.survival.queues import places_in_queues
 
 
@@ -32,7 +32,7 @@ def random_members(group: Tensor, quota: Tensor, random: Random) -> Tensor:
 def strangers(group: Tensor, groups: int, random: Random) -> tuple[Tensor, Tensor]:
     """For each row, a random row `(runs, n)` from each of two other random groups; there must be at least three."""
     n = group.shape[1]
-    size, by_group = histogram(group, groups), argsort(group)
+    size, by_group = histogram(group, groups), argsort_small(group, groups)
     start = running(torch.cumsum, size) - size
 
     def member(offset: Tensor) -> Tensor:

@@ -15,7 +15,7 @@ from torchmoo.algorithms.settings import Real, rate
 from torchmoo.ops.core.scaling import close_gaps, scale_to_range
 from torchmoo.ops.dominance import pareto_rank
 from torchmoo.ops.points import Points
-from torchmoo.ops.sorting import argsort, take_rows
+from torchmoo.ops.sorting import argsort, argsort_small, take_rows
 from torchmoo.ops.variation.mating import ordered_tournaments
 
 _FARTHEST = 1e9  # in ranges of the first front; squares must stay finite
@@ -63,7 +63,7 @@ def survivors(points: Points, count: int) -> Tensor:
     Fronts come in order. The first is sorted by `spread_scores`, and the others by their norm under its curvature.
     """
     rank = pareto_rank(points.f, points.violation, distinct=True, enough=count)
-    order = argsort(rank)
+    order = argsort_small(rank, points.size + 1)
     rank, valid = rank.gather(1, order), points.valid.gather(1, order)
     front = (rank == 0) & valid
     f = scale_to_range(close_gaps(take_rows(points.f, order), valid), front).clamp_(0, _FARTHEST).mT.contiguous()

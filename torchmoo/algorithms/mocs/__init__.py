@@ -14,7 +14,7 @@ from torchmoo.ops.core.scaling import scale_robustly
 from torchmoo.ops.dominance import pareto_rank
 from torchmoo.ops.numerics import nonzero_or_one, power
 from torchmoo.ops.points import Points
-from torchmoo.ops.sorting import argsort
+from torchmoo.ops.sorting import argsort, argsort_small
 from torchmoo.ops.survival.archive import archived, first_front, trimmed
 from torchmoo.ops.survival.sharing import niche_counts
 
@@ -93,7 +93,7 @@ class MOCS(Algorithm):
         rank = pareto_rank(pool.f, pool.violation, enough=self.pop_size)
         front = rank == 0
         # Niche counts decide something only where the first front does not fit.
-        order, sizes = argsort(rank), front.sum(1)
+        order, sizes = argsort_small(rank, pool.size + 1), front.sum(1)
         contested = (sizes > self.pop_size).nonzero().squeeze(1)  # a host wait
         if len(contested):
             counted = front if self.share_within_front else pool.valid

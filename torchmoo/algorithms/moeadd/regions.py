@@ -13,7 +13,7 @@ from torchmoo.ops.core.random import Random
 from torchmoo.ops.dominance import no_later_in_any, pareto_rank
 from torchmoo.ops.numerics import nonzero_or_one, running
 from torchmoo.ops.points import Points
-from torchmoo.ops.sorting import argsort, histogram, lexsort, places, take_rows
+from torchmoo.ops.sorting import argsort, argsort_small, histogram, lexsort, places, take_rows
 
 _WORD = 50  # rows to an int64, which leaves room to add thousands of words
 _TRACKED_FROM = 600  # rows, from which following each run's changes beats ranking all runs afresh
@@ -44,7 +44,7 @@ def neighbouring_mates(region: Tensor, neighbours: Tensor, local: Tensor, draws:
     # A ticket counts through the members of one region after another, and `argsort` lists the rows by region.
     nth = torch.searchsorted(ends, tickets, right=True).clamp_(max=ends.shape[2] - 1)
     position = (sizes.cumsum(1).gather(1, around).view_as(ends) - ends).gather(2, nth) + tickets
-    rows = argsort(region).gather(1, torch.where(local, position, tickets).flatten(1))
+    rows = argsort_small(region, n + 1).gather(1, torch.where(local, position, tickets).flatten(1))
     return rows.view(runs, pairs, 2, draws).permute(0, 3, 2, 1)
 
 
@@ -64,7 +64,7 @@ def insert_in_turn(pool: Points, region: Tensor, cost: Tensor, size: int) -> Ten
     """
     n = pool.size
     present = in_chunks(partial(_insert_in_turn, size), n * math.ceil(n / _WORD), pool.f, pool.violation, region, cost)
-    return argsort(-present)[:, :size]
+    return argsort(present == 0)[:, :size]
 
 
 def _insert_in_turn(size: int, f: Tensor, violation: Tensor, region: Tensor, cost: Tensor) -> Tensor:

@@ -32,7 +32,8 @@ def grid_cells(f: Tensor, mask: Tensor, divisions: int) -> Tensor:
     bits = divisions.bit_length()
     keys = []
     for some in coordinates.split(max(_KEY_BITS // bits, 1), dim=1):
-        keys.append((some << torch.arange(0, some.shape[1] * bits, bits, device=f.device).unsqueeze(1)).sum(1))
+        shifts = torch.arange(0, some.shape[1] * bits, bits, device=f.device).unsqueeze(1)
+        keys.append((some << shifts).sum(1, dtype=torch.int32))
     order = lexsort(*keys)
     label = unsort(first_copies(torch.stack([key.gather(1, order) for key in keys], dim=1)), order)
     return torch.where(mask, label, f.shape[1])
