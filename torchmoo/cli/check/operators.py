@@ -81,10 +81,9 @@ def _sample() -> Sample:
 
     violation = random.integers(-20, 4, shape).clip(min=0)
     x, tied = random.uniform(0.01, 0.99, (*shape, _N_VAR)), random.integers(-6, 7, (*shape, 5))
-    x, tied, violation, curve, surface = (
-        torch.from_numpy(part).float() for part in (x, tied, violation, front(2), front(3))
-    )
-    return Sample(x, tied, violation, torch.from_numpy(random.integers(0, 9, shape)), curve, surface)
+    reals = {"x": x, "tied": tied, "violation": violation, "curve": front(2), "surface": front(3)}
+    labels = torch.from_numpy(random.integers(0, 9, shape))
+    return Sample(labels=labels, **{name: torch.from_numpy(part).float() for name, part in reals.items()})
 
 
 def _random(sample: Sample) -> Random:
