@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 
 from torchmoo._support.checks import did_you_mean, real_number
-from torchmoo._support.executors import describe
 from torchmoo._support.files import PathLike, csv_text, write_atomically
+from torchmoo._support.packing import describe
 from torchmoo._support.registry import name_key
 from torchmoo.engine.result import Result
 from torchmoo.experiments import scoring

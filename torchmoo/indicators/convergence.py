@@ -10,7 +10,7 @@ from torch import Tensor
 from torchmoo._support.checks import real_number
 from torchmoo.indicators._neighbours import distance_to, least_shortfall
 from torchmoo.indicators.inputs import Sets, read_pair
-from torchmoo.ops.distances import fold_differences
+from torchmoo.ops.distances import fold_differences, squared_leads
 from torchmoo.ops.numerics import nonzero_or_one, power
 
 
@@ -81,7 +81,7 @@ def igd_plus(f: Any, front: Any, *, maximize: bool | Sequence[bool] = False) -> 
         2.0
     """
     found, true = read_pair(f, front, maximize)
-    return true.mean(least_shortfall(true, found, _squared_shortfall).sqrt())
+    return true.mean(least_shortfall(true, found, squared_leads).sqrt())
 
 
 def epsilon(f: Any, front: Any, *, maximize: bool | Sequence[bool] = False) -> Tensor:
@@ -128,10 +128,6 @@ def coverage(a: Any, b: Any, *, maximize: bool | Sequence[bool] = False) -> Tens
     targets, points = (Sets(sets.values.nan_to_num(), sets.present) for sets in (covered, covering))
     lead = least_shortfall(targets, points, lambda x, y: _worst_shortfall(x, y).sign_())
     return covered.mean((lead <= 0).to(lead.dtype))
-
-
-def _squared_shortfall(targets: Tensor, points: Tensor) -> Tensor:
-    return fold_differences(targets, points, lambda lead: lead.clamp_(max=0).square_())
 
 
 def _worst_shortfall(targets: Tensor, points: Tensor) -> Tensor:

@@ -56,6 +56,11 @@ def city_block_distances(a: Tensor, b: Tensor | None = None) -> Tensor:
     return fold_differences(a, a if b is None else b, Tensor.abs_)
 
 
+def squared_leads(a: Tensor, b: Tensor) -> Tensor:
+    """`squared_distances`, counting only the coordinates in which the point of `a` is the lower."""
+    return fold_differences(a, b, lambda gap: gap.clamp_(max=0).square_())
+
+
 def fold_differences(
     a: Tensor,
     b: Tensor,

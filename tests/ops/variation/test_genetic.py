@@ -7,7 +7,7 @@ from scipy import stats
 
 from tests.support import generator
 from torchmoo.ops.points import Points
-from torchmoo.ops.variation.genetic import polynomial_mutation_, simulated_binary_crossover
+from torchmoo.ops.variation.genetic import cross_unclipped_, polynomial_mutation_
 from torchmoo.ops.variation.swarm import accelerate, personal_best
 
 
@@ -19,7 +19,7 @@ def each(value, runs=1):
 def test_crossover_spreads_children_about_their_parents_mean(eta):
     pairs = 3000
     parents = torch.cat([torch.full((1, pairs, 30), 0.49), torch.full((1, pairs, 30), 0.51)], dim=1)
-    first, second = simulated_binary_crossover(parents, each(0.8), each(eta), generator(1))[0].split(pairs)
+    first, second = cross_unclipped_(parents.clone(), each(0.8), each(eta), generator(1))[0].clamp(0, 1).split(pairs)
     crossed = first != 0.49
     assert crossed.any(1).double().mean() == pytest.approx(0.8, abs=0.03)
     assert crossed[crossed.any(1)].double().mean() == pytest.approx(0.5, abs=0.01)

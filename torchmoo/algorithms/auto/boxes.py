@@ -17,7 +17,7 @@ import torch
 from torch import Tensor
 
 from torchmoo.ops.core.chunks import chunks, in_chunks
-from torchmoo.ops.numerics import fold, operand
+from torchmoo.ops.numerics import fold, operand, running
 from torchmoo.ops.sorting import argsort, places
 
 _WORD = 63  # bits of an int64 that a sum can fill without overflow
@@ -69,7 +69,7 @@ class Boxes(NamedTuple):
 
         def sets(words: slice) -> _Sets:
             single = _at(self.bits[words].expand(runs, 3, 2, -1, -1), crossed)
-            before, end = single.cumsum(4).sub_(single), n - 1 + _BIAS
+            before, end = running(torch.cumsum, single).sub_(single), n - 1 + _BIAS
             tops = torch.arange(
                 end - words.start * _WORD, end - words.stop * _WORD, -_WORD, device=own.device, dtype=torch.int32
             )

@@ -12,7 +12,7 @@ from torch.nn.functional import pad
 from torchmoo.ops.core.chunks import in_chunks
 from torchmoo.ops.core.random import Random
 from torchmoo.ops.core.scaling import close_gaps, value_range
-from torchmoo.ops.distances import fold_differences, nearest
+from torchmoo.ops.distances import nearest, squared_leads
 from torchmoo.ops.numerics import nonzero_or_one
 from torchmoo.ops.points import Points
 from torchmoo.ops.sorting import argsort, take_rows
@@ -78,17 +78,12 @@ def balanced_fitness(scaled: Tensor, mask: Tensor, drawn: Tensor, table: Tensor)
 
     `drawn (runs, n, 2)` holds each row's alpha and beta for the cases in which `table` leaves them to chance.
     """
-    gap = nearest(scaled, None, mask, measure=_shifted_squares).sqrt_().nan_to_num_(posinf=0.0).unsqueeze(2)
+    gap = nearest(scaled, None, mask, measure=squared_leads).sqrt_().nan_to_num_(posinf=0.0).unsqueeze(2)
     low, high = value_range(gap, mask)
     traits = torch.cat([((gap - low) / nonzero_or_one(high - low)).mT, _convergence(scaled)], dim=1)
     traits = torch.where(mask.unsqueeze(1), traits, 0)
     means = traits.sum(2, keepdim=True) / nonzero_or_one(mask.sum(1))[:, None, None]
     return _weigher(traits, _weights(drawn, table))(means)
-
-
-def _shifted_squares(a: Tensor, b: Tensor) -> Tensor:
-    """The squared distance from each of `a` to each of `b`, counting the objectives in which b is worse."""
-    return fold_differences(a, b, lambda gap: gap.clamp_(max=0).square_())
 
 
 def _convergence(scaled: Tensor) -> Tensor:
@@ -135,7 +130,7 @@ def _least_fit_in_turn(size: int, table: Tensor, scaled: Tensor, drawn: Tensor) 
     both_signs, traits, weights = slots.split([2 * n_obj, _TRAITS, 2 << _TRAITS], dim=1)
     isolation, fitness = traits[:, 0], _weigher(traits, weights)  # Cd is filled in at each step
 
-    squares = _shifted_squares(scaled[:, : size + 1], scaled[:, : size + 1])
+    squares = squared_leads(scaled[:, : size + 1], scaled[:, : size + 1])
     squares.diagonal(0, 1, 2).fill_(math.inf)
     tracked = size >= _TRACKED_FROM and scaled.device.type == "cpu"
     nearest_after = _tracked_minima(squares) if tracked else _fresh_minima(squares)

@@ -23,7 +23,7 @@ from torchmoo.ops.sorting import argsort, histogram, take_rows
 from torchmoo.ops.survival.contributions import exact_contributions
 from torchmoo.ops.survival.crowding import crowding_distance, prune
 from torchmoo.ops.survival.sharing import niche_counts
-from torchmoo.ops.variation.genetic import polynomial_mutation_, simulated_binary_crossover
+from torchmoo.ops.variation.genetic import cross_unclipped_, polynomial_mutation_
 from torchmoo.problems import DTLZ2, ZDT1
 
 _RUNS, _ROWS, _N_VAR = 6, 150, 30  # over 128 rows, from where CUDA sorts by another method
@@ -102,7 +102,7 @@ def _moments(sample: Sample) -> Tensor:
 
 
 def _crossed(sample: Sample, parents: Tensor) -> Tensor:
-    return simulated_binary_crossover(parents, _setting(sample, 1), _setting(sample, 15), _random(sample))
+    return cross_unclipped_(parents.clone(), _setting(sample, 1), _setting(sample, 15), _random(sample))
 
 
 def _crossing(sample: Sample) -> Tensor:

@@ -11,7 +11,7 @@ from typing import Any
 import torch
 from torch import Tensor
 
-from torchmoo.ops.numerics import nonzero_or_one, operand
+from torchmoo.ops.numerics import nonzero_or_one, operand, running
 from torchmoo.ops.sorting import argsort, argsort_scattered
 
 _STREAMS_PER_STEP = 1 << 20
@@ -175,7 +175,8 @@ class Random:
             return argsort(~weights).gather(1, self.integers(weights.sum(1, keepdim=True), count))
         # Whole tickets, because a running sum of floats is not repeatable on CUDA.
         size = weights.shape[1]
-        ends = (weights / nonzero_or_one(weights.amax(1, keepdim=True))).mul_((1 << 30) // size).long().cumsum_(1)
+        shares = (weights / nonzero_or_one(weights.amax(1, keepdim=True))).mul_((1 << 30) // size).long()
+        ends = running(torch.cumsum, shares)
         tickets = _under(ends[:, -1:], self.ahead(_unsigned, count)[0])
         return torch.searchsorted(ends, tickets, right=True).remainder_(operand(size, torch.long))
 

@@ -5,9 +5,9 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from torchmoo.ops.core.chunks import passes_between_tests
-from torchmoo.ops.core.scaling import scale_robustly
-from torchmoo.ops.numerics import fold
-from torchmoo.ops.sorting import argsort, histogram, places, unsort
+from torchmoo.ops.core.scaling import scaled_columns
+from torchmoo.ops.numerics import fold, running
+from torchmoo.ops.sorting import argsort, histogram, unsort
 
 
 def crowding_distance(f: Tensor, rank: Tensor, *, distinct: bool = False) -> Tensor:
@@ -26,7 +26,7 @@ def crowding_distance(f: Tensor, rank: Tensor, *, distinct: bool = False) -> Ten
 
     front = rank.unsqueeze(1).gather(2, order[:, :1])
     sizes = histogram(front, int(front[..., -1].max()) + 1)  # a host wait, which keeps the tables of fronts short
-    last = sizes.cumsum(2).sub_(1)
+    last = running(torch.cumsum, sizes).sub_(1)
     # An empty front gets the ends of its neighbours, which are ends anyway.
     ends = torch.cat([(last - sizes).add_(1), last], 2).clamp_(0, n - 1).expand(-1, n_obj, -1)
     low, high = values.gather(2, ends).chunk(2, 2)
@@ -53,31 +53,41 @@ def prune(f: Tensor, mask: Tensor, keep: Tensor | int) -> Tensor:
     Returns:
         The rows that stay, `(runs, n)`.
     """
-    excess = mask.sum(1, keepdim=True) - keep
-    if not (excess > 0).any():  # a host wait
+    sizes = mask.sum(1, keepdim=True)
+    excess = sizes - keep
+    longest = int(torch.where(excess > 0, sizes, 0).max()) if len(mask) else 0  # a host wait
+    if not longest:
         return mask
-    axes = scale_robustly(f, mask).mT
+    axes = scaled_columns(f, mask)
     if f.shape[2] == 2:
         axes = axes[:, :1] - axes[:, 1:]  # along a two-objective front both gaps add up in this one coordinate
-    links = _neighbour_links(axes, mask)
+    rows = argsort(~mask)[:, :longest]  # the passes leave out the rows beyond every front
+    axes = axes.gather(2, rows.unsqueeze(1).expand(-1, axes.shape[1], -1))
+    return mask.scatter(1, rows, _pruned_in_passes(axes, mask.gather(1, rows), excess))
+
+
+def _pruned_in_passes(axes: Tensor, mask: Tensor, excess: Tensor) -> Tensor:
+    """`mask (runs, n)` less `excess (runs, 1)` rows, which are crowded along `axes (runs, lists, n)`."""
+    n = mask.shape[1]
+    # Rows and places are narrow numbers, since the passes do little but move them.
+    own = torch.arange(n + 2, dtype=torch.int16 if n + 2 < 1 << 15 else torch.int32, device=mask.device)
+    links, excess = _neighbour_links(axes, mask).to(own.dtype), excess.clamp(min=0).to(own.dtype)
     # Two more rows stand beyond the ends of every list.
     axes = pad(pad(axes, (0, 1), value=-torch.inf), (0, 1), value=torch.inf).unsqueeze(1).expand(links.shape)
     alive = pad(mask, (0, 2))
-
-    def at_links(values: Tensor) -> Tensor:
-        return values.gather(1, links.flatten(1)).view(links.shape)
-
     while True:
-        for _ in range(passes_between_tests(f.device, 4)):
-            below, above = axes.gather(3, links).unbind(1)
-            distance = fold(torch.add, above - below, 1).clamp_(max=torch.finfo(f.dtype).max)
-            place = places(argsort(torch.where(alive, distance, torch.inf)))
-            goes = place < fold(torch.minimum, at_links(place).flatten(1, 2), 1).minimum(excess)
+        for _ in range(passes_between_tests(mask.device, 4)):
+            index = links.long()
+            below, above = axes.gather(3, index).unbind(1)
+            distance = fold(torch.add, above - below, 1).clamp_(max=torch.finfo(axes.dtype).max)
+            place = unsort(own.expand_as(alive), argsort(torch.where(alive, distance, torch.inf)))
+            neighbours = place.gather(1, index.flatten(1)).unflatten(1, (-1, n + 2))
+            goes = place < fold(torch.minimum, neighbours, 1).minimum(excess)
             goes &= alive
             alive = alive ^ goes
-            excess = excess - goes.sum(1, keepdim=True)
-            links = torch.where(at_links(goes), links.gather(3, links), links)
-        if not (excess > 0).any():  # a host wait
+            excess = excess - goes.sum(1, keepdim=True, dtype=own.dtype)
+            links = torch.where(goes[:, None, None], links, own).gather(3, index)
+        if not excess.any():  # a host wait
             return alive[:, :-2]
 
 

@@ -9,17 +9,13 @@ from torchmoo.ops.core.random import Random, shifted, to_uniform
 from torchmoo.ops.numerics import operand
 
 
-def simulated_binary_crossover(parents: Tensor, rate: Tensor, eta: Tensor, random: Random) -> Tensor:
-    """Children `(runs, 2 * pairs, n_var)` of `parents` of that shape, whose first half mates with the second.
+def cross_unclipped_(parents: Tensor, rate: Tensor, eta: Tensor, random: Random) -> Tensor:
+    """Simulated binary crossover, in place, of `parents (runs, 2 * pairs, n_var)`, whose two halves mate.
 
     A pair crosses with probability `rate`, and then each variable with probability 1/2. The two values are spread
-    about their mean by Deb and Agrawal's factor, handed to the children in random order, and clipped.
+    about their mean by Deb and Agrawal's factor, and handed to the children in random order. The clipping is left to
+    `polynomial_mutation_`.
     """
-    return cross_unclipped_(parents.clone(), rate, eta, random).clamp_(0, 1)
-
-
-def cross_unclipped_(parents: Tensor, rate: Tensor, eta: Tensor, random: Random) -> Tensor:
-    """`simulated_binary_crossover` in place, which leaves the clipping to `polynomial_mutation_`."""
     first, second = parents.chunk(2, dim=1)
     (share,) = random.ahead(crossover_shares, rate, eta, *first.shape[1:])
     shift = (second - first).mul_(share)
