@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-from torchmoo._support.executors import describe
+from torchmoo._support.packing import describe
 from torchmoo.experiments.papers.lab import SPARSE, Scores
 
 _MOST_CASES_NAMED = 6

@@ -8,8 +8,8 @@ from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from torchmoo._support.executors import describe
 from torchmoo._support.files import replacing
+from torchmoo._support.packing import describe
 from torchmoo.experiments import markup, statistics
 from torchmoo.experiments.markup import Best, Grid
 from torchmoo.experiments.papers.claims import Claim
