@@ -163,11 +163,9 @@ def test_a_file_that_fails_does_not_cost_the_others(command, monkeypatch):
 @pytest.mark.parametrize(("name", "status"), [("SIGTERM", 143), ("SIGINT", 130)])
 def test_a_signal_saves_and_the_same_command_resumes(command, name, status):
     before = signal.getsignal(signal.SIGTERM)
-    interrupt = signal.signal(signal.SIGINT, signal.default_int_handler)  # background jobs start with it ignored
     Path("stop").write_text(name)
     words = f"run mine.py {SMALL} --runs 2 --checkpoint search --save resumed"
     outcome = command(words)
-    signal.signal(signal.SIGINT, interrupt)
     assert (outcome.status, outcome.err.count("\n")) == (status, 1)
     assert f"saved in {Path.cwd() / 'search'}" in outcome.err
     assert signal.getsignal(signal.SIGTERM) == before

@@ -171,6 +171,8 @@ def test_the_errors_of_a_function_of_one_point_are_judged_over_all_runs(tmp_path
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
 def test_a_forked_pool_keeps_to_one_thread_and_survives_any_exception():
+    import distributed  # noqa: F401 (it makes pickle take an exception's causes along)
+
     class ByValue(Exception):
         pass
 
@@ -185,8 +187,9 @@ def test_a_forked_pool_keeps_to_one_thread_and_survives_any_exception():
         return box(fn)
 
     with torch_threads(2), ProcessPoolExecutor(1, multiprocessing.get_context("fork")) as pool:
-        with pytest.raises(RuntimeError, match="Odd: mesh 3 is bad"):
+        with pytest.raises(RuntimeError, match="Odd: mesh 3 is bad") as caught:
             solve(raising(lambda: Odd("mesh", 3)), SMALL, executor=pool)
+        assert "in fn" in str(caught.value.__cause__)
         with pytest.raises(ByValue, match="1 thread"):
             solve(raising(lambda: ByValue(f"{torch.get_num_threads()} thread")), SMALL, executor=pool)
 

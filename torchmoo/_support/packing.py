@@ -73,7 +73,9 @@ class Packed:
         except Exception as error:
             if _survives(error, pickle.dumps):
                 raise
-            raise _Unpicklable(error) from error
+            stand_in = _Unpicklable(error)
+            stand_in.add_note(Raised.of(error).traceback)
+        raise stand_in  # out here it has no cause, which would be pickled with it once Dask is imported
 
     def __reduce__(self) -> tuple[Any, ...]:
         import cloudpickle  # unlike pickle, it sends lambdas and the functions of a script
