@@ -7,12 +7,13 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 from torch.linalg import cholesky, solve_triangular
-from torch.nn.functional import one_hot, pad
+from torch.nn.functional import one_hot
 
 from torchmoo.ops.numerics import doubles
 
 _LEVEL_VARIANCE = 1.0  # of the unknown constant that every value shares
 _JITTER = 1e-6
+_AWAITED_JITTER = 1e-3  # as a share of the usual one
 _STEPS, _FEWER_STEPS = 18, 12
 _FIRST_STEP, _FIRST_WARP = 0.5, 2
 
@@ -148,9 +149,11 @@ class Posterior:
 
     def __init__(self, kernel: Kernel, x: Tensor, z: Tensor, doubt: Tensor | None = None) -> None:
         self._kernel, self._x, n = kernel, x, z.shape[1]
-        self._jitter = _jitter(kernel.signal[:, 0])
+        jitter = _jitter(kernel.signal[:, 0])
+        self._awaited_jitter = _AWAITED_JITTER * jitter
         noise = kernel.noise[:, 0] + (torch.zeros_like(z) if doubt is None else doubt)
-        self._factor = _factor(kernel.between(x, x), self._jitter + pad(noise, (0, len(x) - n)))
+        scatter = torch.cat([jitter + noise, self._awaited_jitter.expand(-1, len(x) - n)], 1)
+        self._factor = _factor(kernel.between(x, x), scatter)
         self._whitened = solve_triangular(self._factor[:, :n, :n], z.unsqueeze(2), upper=False)
 
     def _shared(self, x: Tensor) -> Tensor:
@@ -169,7 +172,7 @@ class Posterior:
         variance = covariance.diagonal(dim1=1, dim2=2)
 
         def await_row(row: int) -> Tensor:
-            own = variance[:, row, None].clamp(min=0) + self._jitter
+            own = variance[:, row, None].clamp(min=0) + self._awaited_jitter
             column = (covariance[:, row] / own.sqrt()).unsqueeze(2)
             covariance.addcmul_(column, column.mT, value=-1)
             return _deviation(variance)
