@@ -41,6 +41,7 @@ JOBS = {
     "digits": Job("digits", True, "error", 64, 10),
     "digits_sgd": Job("digits", False, "loss", 64, 10),
     "friedman": Job("friedman", True, "loss", 10, 1),
+    "clusters": Job("clusters", True, "loss", 16, 6),
 }
 
 
@@ -57,6 +58,9 @@ def _data(name: str) -> tuple[Tensor, Tensor]:
         x, y = datasets.load_digits(return_X_y=True)
         order = np.random.default_rng(0).permutation(len(x))
         return torch.tensor(x[order] / 16).float(), torch.tensor(y[order])
+    if name == "clusters":
+        x, y = datasets.make_classification(1800, 16, n_informative=10, n_classes=6, random_state=0)
+        return torch.tensor(x / x.std(0)).float(), torch.tensor(y)
     x, y = datasets.make_friedman1(1800, noise=1.0, random_state=0)
     return torch.tensor(x * 2 - 1).float(), torch.tensor((y - y.mean()) / y.std()).float()
 

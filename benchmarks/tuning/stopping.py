@@ -2,6 +2,7 @@
 
 import argparse
 import functools
+import statistics
 
 import moocore
 import numpy as np
@@ -20,7 +21,8 @@ SEEDS = 20
 TASKS = {
     "digits": "real",
     "digits_sgd": "real",
-    "friedman": "real, held out",
+    "friedman": "real",
+    "clusters": "real, held out",
     "reversed": "crossing",
     "slow_winners": "crossing",
     "decoy": "crossing, held out",
@@ -71,12 +73,14 @@ def regret(name: str, stopping: bool, seed: int) -> float:
 
 
 def table(regrets: store.Regrets) -> str:
-    rows = [["curves", "kind", "without stopping", "with", "ratio"]]
+    rows, real = [["curves", "kind", "without stopping", "with", "ratio"]], []
     for name, kind in TASKS.items():
         without, stopped = regrets[f"whole/{name if name in JOBS else 'digits'}"], regrets[f"stopped/{name}"]
         ratio = np.mean(stopped) / np.mean(without)
+        if name in JOBS:
+            real.append(ratio)
         rows.append([name, kind, store.mean_and_error(without), store.mean_and_error(stopped), f"{ratio:.2f}"])
-    return markdown(rows)
+    return f"{markdown(rows)}\n\nGeometric mean on the real curves: {statistics.geometric_mean(real):.2f}"
 
 
 def main() -> None:

@@ -17,6 +17,7 @@ from scripts import format_samples
 from torchmoo._support.executors import Packed
 from torchmoo.ops.numerics import doubles
 from torchmoo.tuning import Choice, Float, Int, Tuner, relay
+from torchmoo.tuning.curves import Curves
 
 SPACE, GOALS, EPOCHS = {"x": Float(0, 1), "size": Int(1, 3)}, {"loss": "min", "size": "min"}, 8
 FORMATS = Path(__file__).parents[1] / "formats"
@@ -43,7 +44,7 @@ def new_tuner(**options):
 def taught(function=curve, **options):
     """A tuner that has followed six curves to their end, among them the best."""
     tuner = new_tuner(**options)
-    for x, size in [(1, 1), (0.8, 3), (0.3, 1), (0.6, 2), (0.3, 2), (0.3, 3)]:
+    for x, size in [(1, 1), (0.8, 3), (0.6, 2), (0.3, 1), (0.3, 2), (0.3, 3)]:
         tuner.enqueue({"x": x, "size": size})
     tuner.run(function, 6)
     assert {trial.state for trial in tuner.trials} == {"complete"}
@@ -137,14 +138,21 @@ def verdicts(steps, count=5):
     return heard
 
 
-def test_trials_are_stopped_between_a_twentieth_and_two_thirds_of_the_way_once_three_are_complete():
-    assert verdicts(range(1, 101)) == [[], [], [], [8], [8]]
+def test_trials_are_stopped_between_a_twentieth_and_two_thirds_of_the_way_once_four_are_complete():
+    assert verdicts(range(1, 101)) == [[], [], [], [], [8]]
     assert verdicts([660, 1000])[-1] == [660]
     assert verdicts([670, 1000])[-1] == verdicts([1])[-1] == []
 
 
 def test_after_many_stops_one_trial_goes_on():
-    assert verdicts([1, 2], 12)[3:] == [[1]] * 7 + [[]] + [[1]]
+    assert verdicts([1, 2], 13)[4:] == [[1]] * 7 + [[]] + [[1]]
+
+
+@pytest.mark.parametrize(("chance", "stops"), [(0.6, 0), (0.3, 1), (0.2, 2), (0.1, 3)])
+def test_each_stop_lowers_the_chance_that_a_trial_needs(chance, stops, monkeypatch):
+    monkeypatch.setattr(Curves, "_chance", lambda *_: chance)
+    # Each stop costs half a training, and a complete trial raises the bar again.
+    assert verdicts([1, 2], 6 + 2 * stops)[4:] == ([[1]] * stops + [[]]) * 2
 
 
 def test_a_batch_is_stopped_only_as_a_whole():

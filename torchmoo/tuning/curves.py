@@ -15,9 +15,10 @@ from torchmoo.tuning.space import TrialSpace
 from torchmoo.tuning.trial import Entry, Trial, entry_of
 
 _EARLIEST, _LATEST = 20, 1.5  # trials are stopped from a twentieth to two thirds of the way
-_FEWEST, _EXAMPLES = 3, 48  # complete trials that a forecast rests on
+_FEWEST, _EXAMPLES = 4, 48  # complete trials that a forecast rests on
 _LEAST_AGREEMENT = 0.1
-_LEAST_CHANCE = 0.5
+_LEAST_CHANCE = 0.5  # of a place on the front, right after a complete trial
+_HALVING = 0.5  # whole trainings spent on stopped trials since then, which halve that chance
 _MARGIN = 0.1  # in standard deviations; a smaller gain is not worth the training
 _DROUGHT = 3  # whole trainings, which stopped trials may add up to since the last complete one
 _SAMPLES = 128
@@ -53,12 +54,12 @@ class Curves:
             return False
         if self._model(complete, rung).agreement < _LEAST_AGREEMENT:  # the curves cross
             return False
-        # A wrong forecast is put right only by trials that go on. So the leaders do, and one after many stops.
+        # A wrong forecast is put right only by trials that go on. So the leaders do, and each stop lowers the bar.
         since = trials[complete[-1].number : trial.number]
-        stopped_steps = sum(_last_step(other) for other in since if other.state == "stopped")
-        if stopped_steps > _DROUGHT * max(lengths) or self._leads(trial, trials, rung):
+        spent = sum(_last_step(other) for other in since if other.state == "stopped") / max(lengths)
+        if spent > _DROUGHT or self._leads(trial, trials, rung):
             return False
-        return self._chance(trial, complete, rung) < _LEAST_CHANCE
+        return self._chance(trial, complete, rung) < _LEAST_CHANCE * 0.5 ** (spent / _HALVING)
 
     def _leads(self, trial: Trial, trials: Sequence[Trial], rung: int) -> bool:
         """Whether no other trial was as good at this rung."""
