@@ -47,8 +47,8 @@ def test_a_large_batch_spreads_along_the_front():
     assert ((points[:, 1] + 1).abs() < 0.2).sum() >= 28  # at random it would be 5
     assert np.histogram(points[:, 0], 5, (0, 1))[0].min() >= 4
     nearest = torch.cdist(points.double(), points.double()).fill_diagonal_(1).amin(1)
-    assert nearest.min() > 1e-3
-    assert nearest.median() > 0.25 / 40
+    assert nearest.min() > 0.2 / 40
+    assert nearest.median() > 0.5 / 40
     assert tuner.ask_many(0) == []
 
 

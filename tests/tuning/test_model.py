@@ -128,6 +128,23 @@ def test_the_second_search_leaves_a_wide_valley_for_a_deeper_one(second_search, 
     assert (tuner.pick().values["loss"] < -1.2) == second_search
 
 
+@pytest.mark.parametrize("apart", [True, False])
+def test_a_deeper_valley_is_descended_whatever_the_shape_of_the_one_before(apart, monkeypatch):
+    def proposal(steepness):
+        tuner = Tuner({"x": Float(0, 1, size=3)}, {"loss": "min"}, seed=0)
+        for x in 0.1 + 0.1 * uniform(12, 3):
+            tuner.add({"x": x}, {"loss": 1 + steepness * float((x - 0.15).square().sum())})
+        for x in 0.75 + 0.15 * uniform(6, 3, seed=1):
+            tuner.add({"x": x}, {"loss": 10 * float((x - 0.75).square().sum())})
+        return tuner.ask().params["x"].tolist()
+
+    monkeypatch.setattr(proposer, "_SLOWED", 0)
+    monkeypatch.setattr(proposer, "_SETTLED", 0)
+    if not apart:
+        monkeypatch.setattr(proposer, "_EXPLORED", 100)
+    assert (proposal(10) == proposal(100)) == apart
+
+
 def test_the_fit_ends_where_scikit_learns_likelihood_times_the_prior_is_level(monkeypatch):
     x = uniform(30, 2)
     z = (5 * x[:, 0]).sin() + x[:, 1] + 0.3 * uniform(30, seed=1)

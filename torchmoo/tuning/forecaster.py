@@ -63,8 +63,8 @@ def _fitted(x: Tensor, owner: Tensor, y: Tensor, doubt: Tensor, briefly: bool) -
     options = doubles(STRAIGHTNESS)
     warps = Warp.standardising(y, options.expand(len(y), -1))
     z = warps.forward(y)
-    doubts = (warps.forward(y + doubt) - z).square_()
-    kernel, chosen = gaussian_process.fit(x, owner, z, warps.log_slope(y), doubts, briefly)
+    variances = (warps.forward(y + doubt) - z).square_()
+    kernel, chosen = gaussian_process.fit(x, owner, z, warps.log_slope(y), variances, briefly)
     return kernel, options[chosen, None]
 
 

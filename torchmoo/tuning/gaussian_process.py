@@ -78,7 +78,12 @@ def matern(a: Tensor, b: Tensor) -> tuple[Tensor, Tensor]:
 
 
 def fit(
-    x: Tensor, owner: Tensor, targets: Tensor, log_slopes: Tensor, doubts: Tensor | None = None, briefly: bool = False
+    x: Tensor,
+    owner: Tensor,
+    targets: Tensor,
+    log_slopes: Tensor,
+    variances: Tensor | None = None,
+    briefly: bool = False,
 ) -> tuple[Kernel, Tensor]:
     """The most probable kernel of each output, and which of its warps `(outputs,)` explains the values best.
 
@@ -89,7 +94,7 @@ def fit(
         owner: `(n_features,)`, the parameter that each feature belongs to.
         targets: `(outputs, warps, n)`, each output's values, standardised under each warp.
         log_slopes: `(outputs, warps)`, which make the likelihoods under different warps comparable.
-        doubts: `(outputs, warps, n)`, the variances of targets that are only estimates.
+        variances: `(outputs, warps, n)`, those of targets that are only estimates.
         briefly: Take fewer steps.
     """
     outputs, _, n = targets.shape
@@ -109,18 +114,18 @@ def fit(
     stride, last_sign = torch.full_like(logs, _FIRST_STEP), torch.zeros_like(logs)
     rows = torch.arange(outputs, device=x.device)
     chosen = torch.full_like(rows, _FIRST_WARP)
-    doubts = torch.zeros_like(targets) if doubts is None else doubts
-    target, doubt = targets[rows, chosen, None], doubts[rows, chosen, None]
+    variances = torch.zeros_like(targets) if variances is None else variances
+    target, variance = targets[rows, chosen, None], variances[rows, chosen, None]
     for step in range(_FEWER_STEPS if briefly else _STEPS):
         scales, signal, noise, trend = (logs @ mixing).exp_().unsqueeze(1).split(parts, 2)
         scaled = x * scales
         correlation, slope = matern(scaled, scaled)
         covariance = (correlation * signal).addcmul_(trend, bowls).add_(_LEVEL_VARIANCE)
-        inverse = torch.cholesky_inverse(_factor(covariance, (_jitter(signal) + noise + doubt)[:, 0])).mT
+        inverse = torch.cholesky_inverse(_factor(covariance, (_jitter(signal) + noise + variance)[:, 0])).mT
         if step % 3 == 2:
             misfit = (targets @ inverse).mul_(targets).sum(2).clamp_(min=1e-300)
             chosen = (log_slopes - n / 2 * misfit.log_()).argmax(1)
-            target, doubt = targets[rows, chosen, None], doubts[rows, chosen, None]
+            target, variance = targets[rows, chosen, None], variances[rows, chosen, None]
         weight = target @ inverse
         surprise = inverse.baddbmm_(weight.mT, weight, beta=-0.5, alpha=0.5)  # the gradient by the covariance
         pull = slope.mul_(surprise)
@@ -144,14 +149,14 @@ class Posterior:
 
     Any further rows of `x` are points whose values are awaited. They lower the variance and leave the mean alone. They
     count as free of noise, or a near copy of one would still seem to promise a gain over it.
-    `doubt (outputs, n)` is the variance of values that are only estimates.
+    `variance (outputs, n)` is that of values that are only estimates.
     """
 
-    def __init__(self, kernel: Kernel, x: Tensor, z: Tensor, doubt: Tensor | None = None) -> None:
+    def __init__(self, kernel: Kernel, x: Tensor, z: Tensor, variance: Tensor | None = None) -> None:
         self._kernel, self._x, n = kernel, x, z.shape[1]
         jitter = _jitter(kernel.signal[:, 0])
         self._awaited_jitter = _AWAITED_JITTER * jitter
-        noise = kernel.noise[:, 0] + (torch.zeros_like(z) if doubt is None else doubt)
+        noise = kernel.noise[:, 0] + (torch.zeros_like(z) if variance is None else variance)
         scatter = torch.cat([jitter + noise, self._awaited_jitter.expand(-1, len(x) - n)], 1)
         self._factor = _factor(kernel.between(x, x), scatter)
         self._whitened = solve_triangular(self._factor[:, :n, :n], z.unsqueeze(2), upper=False)

@@ -19,7 +19,7 @@ _TIE = 1e-6  # in standard deviations
 _SHUNNED = 100  # what the logarithm of a point's worth loses in a valley that is to be avoided
 _SHORTLIST = 128  # candidates that are judged again for each further trial of one search
 _FEWEST_TO_FILL = 5  # points of a front; fewer leave little or no room between them
-_SECOND_SIZE = 0.5  # of the model for a second valley, which adds to the time of the first
+_SECOND_SIZE = 0.5  # of a model that avoids a valley, whose time adds to that of the model of all trials
 
 
 class _Aim(NamedTuple):

@@ -102,6 +102,16 @@ class Observations(NamedTuple):
         """`(n,)`, 0 for a feasible trial."""
         return self.g.clamp(min=0).sum(1)
 
+    @property
+    def outputs(self) -> int:
+        """How many objectives and constraints there are."""
+        return self.doubt.shape[1]
+
+    @property
+    def bottom(self) -> Tensor:
+        """`(n_var,)`, the best point for a single objective."""
+        return self.x[self.best(1)[0]]
+
     def best(self, count: int, among: int | None = None) -> Tensor:
         """The indices of up to `count` trials `among` the first: by violation, front and crowding."""
         points = Points(*(part[:among].unsqueeze(0) for part in (self.x, self.f, self.violation)))

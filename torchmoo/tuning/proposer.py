@@ -15,7 +15,7 @@ from torchmoo.tuning.model import Model
 from torchmoo.tuning.observations import Observations
 from torchmoo.tuning.pool import Judge, Pool
 from torchmoo.tuning.region import Region
-from torchmoo.tuning.valley import inward_steps
+from torchmoo.tuning.valley import Valley, inward_steps
 
 _RANDOM_TRIALS = 10  # that must have finished before anything is bred
 _LEAST_PARENTS = 3
@@ -24,7 +24,11 @@ _MANY_OUTPUTS = 4  # from here on, a model that is not cheap gets one generation
 _SEARCHES = 8  # for candidates, which the trials of a large batch share
 _CHEAP = 240  # trials times outputs, up to which the model answers fast enough for a thorough refinement
 # Expected gains, as shares of the gain so far, at which a descent has slowed, and has little left to give.
-_SLOWED, _SETTLED = 0.04, 0.005
+_SLOWED, _SETTLED = 0.04, 0.015
+_STRANDED = 0.05  # an expected gain, as a share of the second search's lag, too small to catch up
+_LATELY = 6  # trials
+_BRISK = 0.1  # their gain, as a share of the gain so far, at which a descent goes on whatever the model expects
+_EXPLORED = 10  # trials, from which on a valley shapes a model's length scales
 
 
 class _Occasion(NamedTuple):
@@ -44,7 +48,7 @@ class Proposer:
     def __init__(self, algorithm: Algorithm | str | None, model: bool) -> None:
         self._breeder, self._screened = Breeder(algorithm), boolean("model", model)
         self._refines = algorithm is None  # an algorithm that the user names makes every candidate itself
-        self._fits, self._fits_elsewhere = Fits(), Fits()
+        self._fits, self._own_fits, self._second_fits = Fits(), Fits(), Fits()
         self._counters: dict[int, Tensor] = {}
 
     def random(self, seed: int, number: int) -> Random:
@@ -74,9 +78,10 @@ class Proposer:
         if not self._screened:
             return self._bred(occasion, observed, _by_chance(observed.f.shape[1], occasion.random), 1).best(most).x
         model = Model(occasion.region, observed, self._fits, occasion.number, occasion.random)
-        ranked = self._ranked(occasion, observed, model)
         if observed.f.shape[1] == 1:
-            model, ranked = self._in_valleys(occasion, observed, model, ranked)
+            model, ranked = self._in_valleys(occasion, observed, model)
+        else:
+            ranked = self._ranked(occasion, observed, model)
         return model.spread(ranked, most)
 
     def _bred(self, occasion: _Occasion, observed: Observations, judge: Judge, generations: int) -> Pool:
@@ -90,39 +95,46 @@ class Proposer:
 
     def _ranked(self, occasion: _Occasion, observed: Observations, model: Model, is_second: bool = False) -> Tensor:
         """Candidates `(n, n_var)`, best first. With a model to tell good from bad, they can breed in their turn."""
-        outputs = observed.doubt.shape[1]
-        is_cheap = len(observed.x) * max(outputs, 2) <= _CHEAP
-        is_hurried = not is_cheap and (is_second or outputs >= _MANY_OUTPUTS)
+        is_cheap = _is_cheap(observed)
+        is_hurried = not is_cheap and (is_second or observed.outputs >= _MANY_OUTPUTS)
         pool = self._bred(occasion, observed, model.forecast, 1 if is_hurried else _GENERATIONS)
         if self._refines:
             pool.refine(briefly=occasion.is_shared or not is_cheap)
         return pool.best().x
 
-    def _in_valleys(
-        self, occasion: _Occasion, observed: Observations, model: Model, ranked: Tensor
-    ) -> tuple[Model, Tensor]:
+    def _in_valleys(self, occasion: _Occasion, observed: Observations, model: Model) -> tuple[Model, Tensor]:
         """For a single objective, the model and the candidates of the best trial's valley or of a second one.
 
-        A second search runs on the trials outside that valley once it has settled. A model of all trials would go on
-        polishing, since it has learned its length scales there.
+        A `model` of all trials learns its length scales where most of them lie, and misjudges any other valley. So a
+        second search runs on the trials outside the first valley once that has settled, and each ignores the other's.
         """
+        valley = model.valley_around(observed.bottom)
+        away = ~valley.holds(observed.x)
+        outside, own = observed.only(away), observed
+        if _is_cheap(observed) and (other := _other_valley(model, observed, away)) is not None:
+            own = observed.only(~other.holds(observed.x))
+            model = Model(occasion.region, own, self._own_fits, occasion.number, occasion.random, other)
+        ranked = self._ranked(occasion, own, model)
         gain, progress = model.gain_at(ranked[0]), _progress(observed, observed)
         if gain is None:
             return model, ranked
-        if len(probes := self._probes(occasion, observed, model, gain < _SLOWED * progress)):
-            return model, probes
-        if gain >= _SETTLED * progress:
-            return model, ranked
-        valley = model.valley_around(observed.x[observed.best(1)[0]])
-        outside = observed.only(~valley.holds(observed.x))
-        if len(outside.x) < _LEAST_PARENTS:
-            return model, ranked
-        second = Model(occasion.region, outside, self._fits_elsewhere, occasion.number, occasion.random, valley)
+        has_second = len(outside.x) >= _LEAST_PARENTS
+        if not (has_second and _is_advancing(observed, away)):
+            if len(probes := self._probes(occasion, observed, model, gain < _SLOWED * progress)):
+                return model, probes
+            # On a long slope the model expects too little, so the gain that has lately come true counts as well.
+            recent_gain = float(observed.f[: max(len(away) - _LATELY, 1)].min() - observed.f.min())
+            if gain >= _SETTLED * progress or recent_gain >= _BRISK * progress or not has_second:
+                return model, ranked
+
+        second = Model(occasion.region, outside, self._second_fits, occasion.number, occasion.random, valley)
         candidates = self._ranked(occasion, outside, second, is_second=True)
         second_gain = second.gain_at(candidates[0]) or 0
-        if second_gain <= gain:
+        has_slowed = second_gain < _SLOWED * _progress(observed, outside)
+        is_stranded = has_slowed and second_gain < _STRANDED * float(outside.f.min() - observed.f.min())
+        if second_gain <= gain or (is_stranded and occasion.number % 2 == 1):
             return model, ranked
-        probes = self._probes(occasion, outside, second, second_gain < _SLOWED * _progress(observed, outside))
+        probes = self._probes(occasion, outside, second, has_slowed)
         return second, probes if len(probes) else candidates
 
     def _probes(self, occasion: _Occasion, observed: Observations, model: Model, has_slowed: bool) -> Tensor:
@@ -133,10 +145,33 @@ class Proposer:
         region, seen = occasion.region, occasion.seen
         if not (self._refines and has_slowed and occasion.number % 2 == 0) or occasion.is_shared:
             return seen[:0]
-        points = region.onto(inward_steps(region.space, observed.x[observed.best(1)[0]], seen))
+        points = region.onto(inward_steps(region.space, observed.bottom, seen))
         if len(points) and len(points := region.fresh(points, region.space.keys(seen))):
             return points[model.forecast(points)[1].argsort(descending=True, stable=True)]
         return points
+
+
+def _is_cheap(observed: Observations) -> bool:
+    return len(observed.x) * max(observed.outputs, 2) <= _CHEAP
+
+
+def _other_valley(model: Model, observed: Observations, away: Tensor) -> Valley | None:
+    """The valley of the best trial that is `away (n,)` from the first, if it is well explored and wholly apart."""
+    if away.sum() < _EXPLORED:
+        return None
+    valley = model.valley_around(observed.only(away).bottom)
+    held = valley.holds(observed.x)
+    return valley if held.sum() >= _EXPLORED and (~held).sum() >= _LEAST_PARENTS and away[held].all() else None
+
+
+def _is_advancing(observed: Observations, away: Tensor) -> bool:
+    """Whether a second search is under way among the trials that are `away (n,)`, and has lately bettered its best.
+
+    Its results unsettle the first search's model, which would otherwise take the trials back.
+    """
+    if len(away) < _RANDOM_TRIALS + _EXPLORED + _LATELY or away[-_LATELY:].sum() < 2:
+        return False
+    return bool(observed.only(away).best(1) >= away[:-_LATELY].sum())
 
 
 def _progress(observed: Observations, part: Observations) -> float:
