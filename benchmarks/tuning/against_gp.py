@@ -32,9 +32,11 @@ GROUPS = {
 NAMES = [name for names in GROUPS.values() for name in names]
 
 
-def seeds(searcher: str, name: str) -> range:
-    """GPSampler is slow. On Hartmann-6 the valley that a seed falls into decides, so more."""
-    return range(6 if searcher == "gp" else 40 if name == "hartmann6" else 10)
+def seeds(searcher: str, name: str) -> list[int]:
+    """GPSampler is slow. On Hartmann-6 a few bad runs decide the mean, so more; those from 200 on are held out."""
+    if searcher == "gp":
+        return list(range(6))
+    return [*range(40), *range(200, 240)] if name == "hartmann6" else list(range(10))
 
 
 def regret(searcher: str, name: str, seed: int) -> float:
