@@ -1,6 +1,6 @@
 """What a second core gains, and what it costs when another program holds it.
 
-    python -m benchmarks.cores [--only free|busy] [--share 0.2] [--repeats 3]
+    python -m benchmarks.cores [--only free|busy] [--share 0.2] [--repeats 7]
 
 The process is pinned to two cores, and each default `minimize` is timed on the wall clock with torch set to one thread
 and to two, in turns. So the machine must be otherwise idle. Linux only.
@@ -56,7 +56,7 @@ CASES = {
 }
 
 
-def medians(case: Case, repeats: int) -> tuple[float, float]:
+def mean_seconds(case: Case, repeats: int) -> tuple[float, float]:
     """The seconds on one thread and on two, whose results must agree."""
     seconds: dict[int, list[float]] = {1: [], 2: []}
     results = {}
@@ -69,7 +69,7 @@ def medians(case: Case, repeats: int) -> tuple[float, float]:
             )
             times.append(time.perf_counter() - start)
     torch.testing.assert_close(results[1].x, results[2].x, rtol=0, atol=0, equal_nan=True)
-    return statistics.median(seconds[1][1:]), statistics.median(seconds[2][1:])
+    return statistics.mean(seconds[1][1:]), statistics.mean(seconds[2][1:])
 
 
 @contextmanager
@@ -88,7 +88,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--only", choices=list(CASES), help="the second core is free, or busy (default: both)")
     parser.add_argument("--share", type=float, default=1.0, help="a factor on the number of generations")
-    parser.add_argument("--repeats", type=int, default=3, help="timings of which the median is taken")
+    parser.add_argument("--repeats", type=int, default=7, help="timings of which the mean is taken")
     args = parser.parse_args()
     cores = sorted(os.sched_getaffinity(0))[:2]
     if len(cores) < 2:
@@ -100,7 +100,7 @@ def main() -> None:
             with busy_core(cores[1]) if state == "busy" else nullcontext():
                 for case in CASES[state]:
                     case = case._replace(generations=max(2, round(case.generations * args.share)))
-                    one, two = process.submit(medians, case, args.repeats).result()
+                    one, two = process.submit(mean_seconds, case, args.repeats).result()
                     rows.append((state, *case[:4], f"{one:.2f}", f"{two:.2f}", f"{one / two:.2f}x"))
     print(markdown(rows), describe(), sep="\n\n")
 

@@ -24,7 +24,8 @@ from benchmarks.machine import describe, fresh_processes, markdown
 CASES = {"two": "ZDT1", "three": "DTLZ2, 3 objectives", "five-crowded": "DTLZ2, 5 objectives"}
 PEERS = {"fcmaes": "fcmaes, NSGA-II update", "fcmaes-de": "fcmaes, DE update", "pygmo": "pygmo's NSGA-II"}
 REFERENCE = 1.1
-_PEER_RUNS, _JUDGED_RUNS = 5, 32
+_PEER_SEEDS, _JUDGED_RUNS = 11, 32
+_ROUNDS = {"two": 7, "three": 4, "five-crowded": 3}  # fewer where a turn is long enough to even out a drift
 
 
 def _volume(f):
@@ -36,16 +37,23 @@ def _use(checkout):
     sys.path.insert(0, str(checkout))
 
 
-def _timed(library, case, changes, seed):
-    """Seconds for each run, and the hypervolumes of some runs."""
+def _timed(library, case, changes, turn, least_seconds):
+    """Seconds for each run, over as many calls as fill the `least_seconds`, and the hypervolumes of some runs."""
     from benchmarks.workloads import SOLVERS, WORKLOADS, warm_up
 
     w = replace(WORKLOADS[case], **changes)
     warm_up(library, w, "cpu")
-    calls = 1 if library == "torchmoo" else _PEER_RUNS
-    start = time.perf_counter()
-    fronts = [f for call in range(calls) for f in SOLVERS[library](w, seed * calls + call, "cpu")]
+    start, fronts = time.perf_counter(), []
+    while not fronts or time.perf_counter() - start < least_seconds:
+        fronts += list(SOLVERS[library](w, 1000 * turn + len(fronts), "cpu"))
     return (time.perf_counter() - start) / len(fronts), [_volume(f) for f in fronts[:_JUDGED_RUNS]]
+
+
+def _median_volume(peer, case, changes):
+    from benchmarks.workloads import SOLVERS, WORKLOADS
+
+    w = replace(WORKLOADS[case], **changes)
+    return statistics.median(_volume(SOLVERS[peer](w, seed, "cpu")[0]) for seed in range(_PEER_SEEDS))
 
 
 def _generations_to(case, goal, most):
@@ -68,13 +76,13 @@ def column(case, processes, args):
     """One problem's figures, by the label of their row."""
     budget = {"evaluations": 100 * args.generations}
     jobs = {label: ("peers", peer, budget) for peer, label in PEERS.items()}
-    scouting = [processes["peers"].submit(_timed, peer, case, budget, 0).result()[1] for peer in PEERS]
-    goal, better = max(zip(map(statistics.median, scouting), PEERS.values(), strict=True))
+    scouting = [processes["peers"].submit(_median_volume, peer, case, budget).result() for peer in PEERS]
+    goal, better = max(zip(scouting, PEERS.values(), strict=True))
     needed = processes["ours"].submit(_generations_to, case, goal, args.generations).result()
 
     jobs["NSGA2 in a batch"] = ("ours", "torchmoo", budget | {"runs": args.runs})
     jobs["NSGA2 alone"] = ("ours", "torchmoo", budget | {"runs": 1})
-    for label, runs in (("in a batch", max(args.runs // 4, 2)), ("alone", 1)):
+    for label, runs in (("in a batch", max(args.runs // 2, 2)), ("alone", 1)):
         auto = budget | {"algorithm": "Auto", "runs": runs}
         jobs[f"Auto {label}"] = ("ours", "torchmoo", auto)
         if "earlier" in processes:
@@ -84,13 +92,13 @@ def column(case, processes, args):
         jobs["Auto in a batch, until it has that hypervolume"] = ("ours", "torchmoo", short)
 
     seconds, volumes = {label: [] for label in jobs}, {label: [] for label in jobs}
-    for turn in range(args.rounds):  # in turns, so that a drift in the machine's speed meets all alike
+    for turn in range(args.rounds or _ROUNDS[case]):  # in turns, so that a drift in the machine's speed meets all alike
         for label, (process, library, changes) in jobs.items():
-            taken, found = processes[process].submit(_timed, library, case, changes, turn).result()
+            taken, found = processes[process].submit(_timed, library, case, changes, turn, args.seconds).result()
             seconds[label].append(taken)
             volumes[label] += found
             print(f"{case}, {label}: {1000 * taken:.1f} ms a run", file=sys.stderr, flush=True)
-    ms = {label: 1000 * statistics.median(taken) for label, taken in seconds.items()}
+    ms = {label: 1000 * statistics.mean(taken) for label, taken in seconds.items()}
     cells = {label: f"{ms[label]:,.{int(ms[label] < 100)}f} ({statistics.median(volumes[label]):.4f})" for label in ms}
 
     fcmaes = min(ms[label] for peer, label in PEERS.items() if peer.startswith("fcmaes"))
@@ -109,9 +117,10 @@ def main(argv=None):
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--cases", nargs="+", choices=CASES, default=list(CASES))
     parser.add_argument("--earlier", type=Path, help="a checkout of another version of torchmoo")
-    parser.add_argument("--runs", type=int, default=512, help="in a batch; Auto's whole searches have a quarter")
+    parser.add_argument("--runs", type=int, default=256, help="in a batch; Auto's whole searches have half")
     parser.add_argument("--generations", type=int, default=250)
-    parser.add_argument("--rounds", type=int, default=3, help="how often each takes its turn")
+    parser.add_argument("--rounds", type=int, help="how often each takes its turn (default: 7, 4 and 3)")
+    parser.add_argument("--seconds", type=float, default=1.5, help="the least length of a turn")
     args = parser.parse_args(argv)
     if args.earlier and not (args.earlier / "torchmoo" / "__init__.py").exists():
         parser.error(f"{args.earlier} is no checkout of torchmoo")

@@ -27,7 +27,7 @@ GROUPS = {
         "five_of_24",
         "hartmann6",
     ),
-    "held-out": ("credit_g", "segment", "kc1"),
+    "held-out": ("credit_g", "segment", "kc1", "cifar100_latency", "truss"),
 }
 NAMES = [name for names in GROUPS.values() for name in names]
 

@@ -49,8 +49,9 @@ class Boxes(NamedTuple):
         columns, (runs, n, _) = f.mT, f.shape
         borders = in_chunks(self._borders, 6 * n * (n // _WORD + 1), columns)
         offsets = columns.gather(2, borders.view(runs, 1, -1).expand(-1, 3, -1)).view(runs, 3, 9, n)
-        distance = fold(torch.add, offsets.sub_(columns.unsqueeze(2)).square(), 1)
-        nearest = borders.mul_(distance == distance.amin(1, keepdim=True)).amax(1)
+        distance = fold(Tensor.add_, offsets.sub_(columns.unsqueeze(2)).square(), 1)
+        is_nearest = distance.eq_(distance.amin(1, keepdim=True))  # as ones and zeros, which the CPU is faster with
+        nearest = is_nearest.mul_(borders).amax(1).long()
         corners = offsets.clamp_(min=0).view(runs, 27, n).index_select(1, self.corners).view(runs, 2, 2, 3, 3, 1, n)
         edges, heights = torch.maximum(*corners.unbind(1)).unbind(1)
         return _volume(edges, heights), nearest
@@ -141,7 +142,10 @@ def _volume(edges: Tensor, heights: Tensor) -> Tensor:
     """`(runs, n)`, of the boxes less their staircases, from `edges (runs, 3, 3, 1, n)` and `heights` of that shape."""
     # How much of each stretch of an objective lies under each step of the plane before it.
     under = edges.minimum(edges[:, :, 2:]).minimum(heights.transpose(2, 3))
-    x, y, z = torch.constant_pad_nd(under, (0, 0, 0, 0, 1, 0)).diff(dim=2).unbind(1)
+    first, second, third = under.unbind(2)
+    third.sub_(second)
+    second.sub_(first)
+    x, y, z = under.unbind(1)
     # Stretch i of x, j of y and k of z make a box of the sides x[i, k], y[j, i] and z[k, j].
     areas = fold(torch.add, y.unsqueeze(3) * x.unsqueeze(1), 2).mul_(z.transpose(1, 2))
     return fold(torch.add, fold(torch.add, areas, 1), 1)

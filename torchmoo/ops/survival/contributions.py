@@ -9,7 +9,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from torchmoo.ops.core.chunks import chunk_elements, chunks
-from torchmoo.ops.numerics import fold
+from torchmoo.ops.numerics import fold, operand
 from torchmoo.ops.sorting import argsort, least, places
 
 _UNITS = 2.0**62  # in the whole cube
@@ -64,7 +64,7 @@ def even_points(count: int, n_obj: int) -> Tensor:
 
 
 def estimated_contributions(f: Tensor, samples: Tensor) -> tuple[Tensor, Tensor]:
-    """An estimate for a front `f (runs, n, n_obj)` of two or more rows, in any number of objectives.
+    """An estimate for a front `f (runs, n, n_obj)` of two or more rows, in two or more objectives.
 
     Rays leave each point into the box between it and the reference point, and stop where one of the 16 neighbours
     that cover most of that box dominates them. A ray that gets a share t of the way stands for t ** n_obj of the box.
@@ -82,19 +82,21 @@ def estimated_contributions(f: Tensor, samples: Tensor) -> tuple[Tensor, Tensor]
     neighbours = _covering(sides.log().float())  # (runs, k, n)
     # Logarithms in int16 make the largest step of all a sum and a maximum of two-byte numbers.
     theirs = sides.gather(2, neighbours.flatten(1).unsqueeze(1).expand(-1, n_obj, -1)).unflatten(2, (-1, n))
-    ahead = _logarithm(theirs.div_(sides.unsqueeze(2)).neg_().add_(1).clamp_(min=_TINY)).unsqueeze(2)
+    ahead = _logarithm(
+        torch.sub(operand(1, f.dtype), theirs.div_(sides.unsqueeze(2)), out=theirs).clamp_(min=_TINY)
+    ).unsqueeze(2)
     samples = samples.clamp(min=_TINY)
     slowness = _logarithm(samples.amax(1, keepdim=True) / samples)[..., None, None]
-    each = neighbours.shape[1] * samples.shape[2]
+    # The greatest of `ahead + slowness` is carried from one objective's slowness to the next, so one table serves.
+    carries, each = slowness[:, :-1] - slowness[:, 1:], neighbours.shape[1] * n
     stops = ahead.new_empty(runs, samples.shape[2], n)
-    for some in chunks(runs, 2 * each * n, f.device):
-        for rays in chunks(samples.shape[2], 2 * neighbours.shape[1] * n, f.device):
-            terms = zip(ahead[some].unbind(1), slowness[some, :, rays].unbind(1), strict=True)
-            stop = torch.add(*next(terms))  # (runs, rays, k, n)
-            scratch = torch.empty_like(stop)
-            for term in terms:
-                stop.clamp_(min=torch.add(*term, out=scratch))
-            stops[some, rays] = _least_by_halves(stop)
+    for some in chunks(runs, each * samples.shape[2], f.device):
+        for rays in chunks(samples.shape[2], each, f.device):
+            (first, second, *others), (carry, *later) = ahead[some].unbind(1), carries[some, :, rays].unbind(1)
+            stop = (first + carry).clamp_(min=second)  # (runs, rays, k, n)
+            for term, carry in zip(others, later, strict=True):
+                stop.add_(carry).clamp_(min=term)
+            torch.add(_least_by_halves(stop), slowness[some, -1, rays, 0], out=stops[some, rays])
     shares = stops.clamp_(max=0).mT.contiguous().to(f.dtype).mul_(n_obj / _STEPS).clamp_(min=-80).exp_()
     return shares.mean(2) * fold(torch.mul, sides, 1) * (f[..., 0] < 1), neighbours[:, 0]
 
