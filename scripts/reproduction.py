@@ -44,7 +44,7 @@ def main() -> None:
     parser.add_argument("--workers", type=int, default=1)
     args = parser.parse_args()
     page = DOCS / "reproduction.md"
-    with executor_for(args.workers, None) as executor:
+    with executor_for(args.workers, None, "cpu") as executor:
         for paper in args.papers:
             report = PAPERS[paper](Lab(out=args.folder / paper, executor=executor, device="cpu"))
             prefix = f"images/reproduction-{paper}-"
