@@ -148,8 +148,8 @@ class Spreading:
             is_level = first == last  # after an interrupt, those behind first catch up
             if is_level:
                 last += min(self._pace.rounds(next_stop() - started), self._most_rounds(recorders, every_generation))
-            legs = {block: [self._leg(block, last, is_level and bool(recorders))] for block in going}
-            legs = {block: leg for block, leg in legs.items() if block.now.step < last}
+            is_recorded = is_level and bool(recorders)
+            legs = {block: [self._leg(block, last, is_recorded)] for block in going if block.now.step < last}
             arrivals: dict[Block, _Arrival] = {}
             try:
                 with closing(completed(self._executor, legs, self._device, lambda _: while_waiting())) as outcomes:

@@ -82,7 +82,7 @@ def bred(stock: Stock, brood: Brood, with_mates: bool, context: Context) -> tupl
     first, plus, minus = (take_rows(table, rows) for rows in _partners(brood, nearby, stock))
 
     recipe = rows_at(context.constant(recipes), counted_as(brood))
-    a, b, a_gain, b_gain, mutating, strip, least = recipe.unsqueeze(2).unbind(3)
+    a, b, a_gain, b_gain, mutating, strip, least = recipe.unsqueeze(2).unbind(3)  # cheaper than split
     own_strip = strip.long().squeeze(2) + torch.arange(0, 3 * runs, 3, device=x.device).unsqueeze(1)
     pattern = _windows(chance.patterns, own_strip, chance.window, n_var)
     pattern.scatter_reduce_(2, chance.variable, least, "amax")

@@ -82,9 +82,8 @@ def estimated_contributions(f: Tensor, samples: Tensor) -> tuple[Tensor, Tensor]
     neighbours = _covering(sides.log().float())  # (runs, k, n)
     # Logarithms in int16 make the largest step of all a sum and a maximum of two-byte numbers.
     theirs = sides.gather(2, neighbours.flatten(1).unsqueeze(1).expand(-1, n_obj, -1)).unflatten(2, (-1, n))
-    ahead = _logarithm(
-        torch.sub(operand(1, f.dtype), theirs.div_(sides.unsqueeze(2)), out=theirs).clamp_(min=_TINY)
-    ).unsqueeze(2)
+    uncovered = torch.sub(operand(1, f.dtype), theirs.div_(sides.unsqueeze(2)), out=theirs)
+    ahead = _logarithm(uncovered.clamp_(min=_TINY)).unsqueeze(2)
     samples = samples.clamp(min=_TINY)
     slowness = _logarithm(samples.amax(1, keepdim=True) / samples)[..., None, None]
     # The greatest of `ahead + slowness` is carried from one objective's slowness to the next, so one table serves.
