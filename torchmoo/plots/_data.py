@@ -11,6 +11,8 @@ from torchmoo._support.fronts import as_fronts
 from torchmoo.ops.core.scaling import far_values
 from torchmoo.problem.names import numbered
 
+_LOG_RATIO = 50
+
 
 def as_array(values: Any, argument: str) -> np.ndarray:
     """A float64 array on the host, from a tensor on any device, an array or nested lists."""
@@ -43,6 +45,11 @@ def point_sets(f: Any) -> list[tuple[str, np.ndarray]]:
 def finite_rows(points: np.ndarray) -> np.ndarray:
     """The rows of `(..., n_obj)` that can be drawn, as `(n, n_obj)`."""
     return points[np.isfinite(points).all(-1)]
+
+
+def spans_decades(values: np.ndarray) -> bool:
+    """Whether `values (n,)` are positive, and lie so far apart that they read better on a logarithmic scale."""
+    return bool(len(values) and values.min() > 0 and values.max() > _LOG_RATIO * values.min())
 
 
 def without_far_points(

@@ -9,7 +9,6 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from torchmoo.plots import _data, style
 
 _MAX_STEPS = 500
-_LOG_RATIO = 50  # positive values that span more than this factor get a logarithmic axis
 _HUGE = 1e300
 
 
@@ -55,7 +54,7 @@ def convergence(curves: Any, *, label: str | None = None, ax: Axes | None = None
     shown = np.concatenate([quartiles[np.isfinite(quartiles)] for *_, quartiles in series])
     if not len(shown):
         style.say_empty(ax, "No values")
-    elif falling and _spans_decades(shown):
+    elif falling and _data.spans_decades(shown):
         ax.set_yscale("log")
     style.legend(ax, entries)
     return ax
@@ -110,15 +109,11 @@ def boxes(values: Any, *, label: str | None = None, ax: Axes | None = None) -> A
     medians = np.array([np.median(sample) for sample in samples if len(sample)])
     if not len(medians):
         style.say_empty(ax, "No values")
-    elif np.concatenate(samples).min() > 0 and _spans_decades(medians):
+    elif np.concatenate(samples).min() > 0 and _data.spans_decades(medians):
         ax.set_yscale("log")
     style.name_categories(ax, names)
     ax.set_xlim(-0.6, len(names) - 0.4)
     return ax
-
-
-def _spans_decades(values: np.ndarray) -> bool:
-    return bool(values.min() > 0 and values.max() > _LOG_RATIO * values.min())
 
 
 def _quartile_curves(pair: Any) -> tuple[np.ndarray, np.ndarray]:

@@ -10,7 +10,6 @@ from matplotlib.lines import Line2D
 
 from torchmoo.plots import _data, style
 
-_WIDE = 30  # positive values that span this factor get a logarithmic scale
 _BACKGROUND = {"dominated": "o", "infeasible": "x"}
 
 
@@ -26,8 +25,8 @@ def coloured_front(
     everything, front = np.concatenate(list(points.values())), points.pop("front")
     ax = style.axes(ax, width=6.0)
     style.frame(ax, names[0], names[1])
-    ax.set_xscale("log" if _is_wide(everything[:, 0]) else "linear")
-    ax.set_yscale("log" if _is_wide(everything[:, 1]) else "linear")
+    ax.set_xscale("log" if _data.spans_decades(everything[:, 0]) else "linear")
+    ax.set_yscale("log" if _data.spans_decades(everything[:, 1]) else "linear")
 
     entries: list[style.Entry] = []
     for name, rows in points.items():
@@ -35,7 +34,7 @@ def coloured_front(
         entries.append((name, ax.plot(*rows[:, :2].T, **look, label=name)[0]))
     if len(front):
         colours: dict[str, Any] = {"cmap": "viridis" if maximize[2] else "viridis_r"}
-        colours["norm"] = LogNorm() if _is_wide(front[:, 2]) else Normalize()
+        colours["norm"] = LogNorm() if _data.spans_decades(front[:, 2]) else Normalize()
         x, y, third = front.T
         dots = ax.scatter(x, y, c=third, **colours, s=45, edgecolors="0.15", linewidths=0.6, zorder=3)
         dots.set_label("front")
@@ -47,7 +46,3 @@ def coloured_front(
     style.legend(ax, entries, above=True)
     style.footnote(ax, note)
     return ax
-
-
-def _is_wide(values: np.ndarray) -> bool:
-    return bool(len(values) and values.min() > 0 and values.max() >= _WIDE * values.min())
