@@ -35,7 +35,6 @@ nav:
       - choosing.md
       - gradients.md
       - tuning.md
-      - tuning-figures.md
       - optuna.md
       - comparing.md
       - long-jobs.md

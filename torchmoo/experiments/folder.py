@@ -1,4 +1,4 @@
-"""The folder in which a comparison is stored. docs/experiments.md describes its format."""
+"""The folder in which a comparison is stored. docs/formats.md describes its format."""
 
 import json
 import os

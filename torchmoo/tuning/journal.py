@@ -1,4 +1,4 @@
-"""The journal: an append-only file of JSON Lines that several processes can share. docs/tuning.md gives the format."""
+"""The journal: an append-only file of JSON Lines that several processes can share. docs/formats.md has the format."""
 
 import codecs
 import json
