@@ -193,6 +193,15 @@ def test_a_subswarm_follows_the_less_crowded_of_two_elite_members():
     assert_drawn(to_middle[:, 0, 0] * 2 + to_middle[:, 1, 0], [64, 8, 8, 1])
 
 
+@pytest.mark.parametrize("far", [10, 1e10], ids=["plain", "penalty"])
+def test_a_penalty_does_not_change_who_leads(far):
+    # Only the third elite member lies at x = 1. It wins 5 of the 25 pairs, but would win 3 if f2 did not count.
+    x = torch.cat([torch.tensor([[0.0], [0], [1], [0], [0]]), CLUMPS[:8]])
+    f = [[0, far], [1, 6], [2, 3], [8, 1], [10, 0]] + [[11 + i, 7] for i in range(8)]
+    moved = started(ADRMOPSO(pop_size=13, subswarms=4), x, f, runs=2000).ask().view(2000, 13)
+    assert_drawn((moved[:, 5] > x[5, 0]).long(), [20, 5])
+
+
 def test_the_elite_is_cycled_through_and_perturbed_in_one_variable():
     x, f = torch.tensor([[0.4] * 5, [0.6] * 5] * 2), torch.tensor([[0.0, 1], [1, 0], [2, 2], [3, 3]])
     optimizer = started(ADRMOPSO(pop_size=4, perturbation=0.05, **NEVER), x, f, runs=30)

@@ -7,9 +7,8 @@ import pytest
 import torch
 from scipy import stats
 
-from tests.algorithms.given import assert_drawn, points, started, state
-from tests.support import generator
-from torchmoo.algorithms.smpso import SMPSO, sparse_leaders
+from tests.algorithms.given import started, state
+from torchmoo.algorithms.smpso import SMPSO
 
 CHAIN = [[0, 0], [1, 1], [2, 2], [3, 3]]  # the first particle leads them all
 
@@ -20,14 +19,6 @@ def plain_step(rng, velocity, to_best, to_leader, inertia, top_speed):
     chi = 2 / (2 - phi - math.sqrt(phi**2 - 4 * phi)) if phi > 4 else 1
     step = chi * (inertia * velocity + c1 * rng.random() * to_best + c2 * rng.random() * to_leader)
     return min(max(step, -top_speed), top_speed)
-
-
-@pytest.mark.parametrize("far", [10, 1e10], ids=["plain", "penalty"])
-def test_a_leader_is_the_less_crowded_of_two_members(far):
-    # The inner members have the gaps 0.2 + 0.7, 0.7 + 0.5 and 0.8 + 0.3 with a far end at 10, and the same order
-    # with a penalty. Scaled by the penalty, the second objective would not count, and the last two would change places.
-    archive = points([[0, far], [1, 6], [2, 3], [8, 1], [10, 0], [0, 0]], [0] * 5 + [torch.inf], runs=2)
-    assert_drawn(sparse_leaders(archive, 5000, generator(2)), [8, 1, 5, 3, 8, 0])  # wins among the 25 pairs
 
 
 def test_two_flights_follow_the_constricted_rule():

@@ -12,14 +12,11 @@ from torchmoo.algorithms.genetic import mutate_
 from torchmoo.algorithms.protocol import Algorithm, Context, Proposal
 from torchmoo.algorithms.settings import Real, count, rate, real
 from torchmoo.ops.core.random import Random
-from torchmoo.ops.core.scaling import close_gaps
 from torchmoo.ops.dominance import dominates
 from torchmoo.ops.points import Points
 from torchmoo.ops.sorting import take_rows
 from torchmoo.ops.survival.archive import archived
-from torchmoo.ops.survival.crowding import crowding_distance
-from torchmoo.ops.variation.mating import of_rivals, tournament_winners
-from torchmoo.ops.variation.swarm import move
+from torchmoo.ops.variation.swarm import move, sparse_leaders
 from torchmoo.ops.variation.turbulence import bounced
 
 _LEAST_PULL = 1.5  # a pull is uniform from here to one more
@@ -80,14 +77,6 @@ class SMPSO(Algorithm):
 
     def output(self, state: State, context: Context) -> Points:
         return state.archive
-
-
-def sparse_leaders(archive: Points, particles: int, random: Random) -> Tensor:
-    """Indices `(runs, particles)`, each of the less crowded of two random members. Empty slots must come last."""
-    held = archive.valid
-    distance = crowding_distance(close_gaps(archive.f, held), (~held).long(), distinct=True)
-    rivals = random.integers(held.sum(1)[:, None, None], 2, particles)
-    return tournament_winners(rivals, archive.violation, -of_rivals(distance, rivals))
 
 
 def _constricted_weights(random: Random, inertia: Tensor, particles: int) -> tuple[Tensor, ...]:

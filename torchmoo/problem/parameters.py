@@ -119,7 +119,9 @@ class Int(_Declared):
 
 @dataclass(frozen=True, init=False, repr=False)
 class Choice(_Declared):
-    """One of several objects of any kind. No order is assumed, and trials get the very objects that you gave.
+    """One of several objects of any kind. Your function gets the very objects that you gave.
+
+    The `Tuner` assumes no order among them. `minimize` takes neighbours in the list to be alike.
 
     Args:
         choices: The objects. A `Float`, `Int` or `Choice` within them is not searched, and gives a warning.

@@ -209,7 +209,7 @@ def _grid(codes: Codes, values: bool) -> Grid:
 
 def _checked(space: Any) -> dict[str, Parameter]:
     if not isinstance(space, Mapping):
-        raise TypeError(f"space must be a dict from names to Float, Int or Choice, got {reprlib.repr(space)}")
+        raise TypeError(f"space must be a dict from names to parameters such as Float(0, 1), got {reprlib.repr(space)}")
     if not space:
         raise ValueError("space must hold at least one parameter, got none")
     for name, parameter in space.items():

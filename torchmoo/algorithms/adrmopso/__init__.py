@@ -18,8 +18,7 @@ from torchmoo.algorithms.settings import Real, count, real
 from torchmoo.ops.points import Points
 from torchmoo.ops.sorting import histogram, take_rows
 from torchmoo.ops.survival.archive import archived, pruned_front
-from torchmoo.ops.survival.crowding import crowding_distance
-from torchmoo.ops.variation.swarm import accelerate, move, personal_best, wins
+from torchmoo.ops.variation.swarm import accelerate, move, personal_best, sparse_leaders, wins
 
 _FLIGHT, _RECONFIGURATION = 0, 1  # the third round is the perturbation
 
@@ -89,9 +88,7 @@ class ADRMOPSO(Algorithm):
     def _fly(self, state: State, context: Context) -> Proposal:
         """Each sub-swarm follows the less crowded of two random elite members."""
         elite, x = state.archive, state.swarm.x
-        room = crowding_distance(elite.f, (~elite.valid).long(), distinct=True)
-        first, second = context.random.choice(elite.valid, 2 * self._groups).chunk(2, dim=1)
-        leader = torch.where(room.gather(1, first) >= room.gather(1, second), first, second)
+        leader = sparse_leaders(elite, self._groups, context.random)
         velocity = accelerate(
             x,
             state.velocity,

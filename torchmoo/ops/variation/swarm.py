@@ -1,10 +1,13 @@
-"""Particle flight and personal bests."""
+"""Particle flight, leaders and personal bests."""
 
 from torch import Tensor
 
 from torchmoo.ops.core.random import Random
+from torchmoo.ops.core.scaling import close_gaps
 from torchmoo.ops.dominance import dominates
 from torchmoo.ops.points import Points
+from torchmoo.ops.survival.crowding import crowding_distance
+from torchmoo.ops.variation.mating import of_rivals, tournament_winners
 
 
 def pull(x: Tensor, target: Tensor, strength: Tensor, random: Random) -> Tensor:
@@ -44,6 +47,14 @@ def wins(new: Points, old: Points, random: Random) -> Tensor:
     better = dominates(new.f, new.violation, old.f, old.violation)
     worse = dominates(old.f, old.violation, new.f, new.violation)
     return better | (~worse & random.coin(new.size))
+
+
+def sparse_leaders(archive: Points, count: int, random: Random) -> Tensor:
+    """Indices `(runs, count)`, each of the less crowded of two random members. Empty slots must come last."""
+    held = archive.valid
+    distance = crowding_distance(close_gaps(archive.f, held), (~held).long(), distinct=True)
+    rivals = random.integers(held.sum(1)[:, None, None], 2, count)
+    return tournament_winners(rivals, archive.violation, -of_rivals(distance, rivals))
 
 
 def personal_best(best: Points, new: Points, random: Random) -> Points:
