@@ -10,17 +10,6 @@ distributed = pytest.importorskip("distributed")
 ONE_POINT, LINE, GOALS = {"c": Choice(["a"])}, {"loss": Float(0, 1)}, {"loss": "min"}
 
 
-@pytest.fixture
-def client(tmp_path):
-    local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": None, "local_directory": str(tmp_path)}
-    local["scheduler_kwargs"] = {"dashboard_address": "127.0.0.1:0", "dashboard": False}
-    with (
-        distributed.LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **local) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
-
-
 def test_equal_calls_are_all_made(client):
     def noisy(params):
         return {"loss": uuid.uuid4().int % 2**50}
