@@ -93,7 +93,11 @@ def convergence():
         f, front = tm.minimize(problem, runs=31, seed=0, device="cpu", progress=False).f, problem.pareto_front(10_000)
         values = tm.indicators.gd(f, front), tm.indicators.igd(f, front)
         rows.append([type(problem).__name__, *(f"{x:.5f}" for runs in values for x in (runs.median(), runs.max()))])
-    return markdown(rows)
+    zdt4 = tm.problems.ZDT4()
+    f = tm.minimize(zdt4, runs=300, seed=1, device="cpu", progress=False).f
+    distances = tm.indicators.gd(f, zdt4.pareto_front(1000))
+    stuck = int((distances > 0.05).sum())  # the nearest local front scores about 0.12
+    return f"{markdown(rows)}\n\nOn ZDT4, {stuck} of {len(f)} further runs end on a local front."
 
 
 def _change(variant, whole):
