@@ -1,16 +1,19 @@
 """`torchmoo check` passes on a sound device, however it rounds, and names what is wrong on a faulty one."""
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
 import torch
 
 import torchmoo as tm
+from scripts.pictures import examples
 from tests.device import DEVICE, Accelerator
 from torchmoo.cli.check import operators, problems, searches, timing
 from torchmoo.cli.check.faults import Fault, fault_of, require_close, without_folders
 
+NSGA2 = {"NSGA2": tm.algorithms.NSGA2()}
 INEXACT = {"exp", "log", "log1p", "expm1", "sin", "cos", "erfinv", "sqrt", "bmm", "mean", "div"}
 
 
@@ -62,9 +65,25 @@ def test_it_passes_on_the_cpu(command):
 def test_by_default_every_algorithm_is_tried_and_sound(command, monkeypatch):
     """One search each, in place of four."""
     tried = []
-    monkeypatch.setattr(searches, "_check", lambda kind, cpu: tried.append(searches._scores(kind(pop_size=24), 3, cpu)))
+
+    def check(algorithm, cpu):
+        tried.append(searches._scores(replace(algorithm, pop_size=24), 3, cpu))
+
+    monkeypatch.setattr(searches, "_check", check)
     status, out, _ = command("check --device cpu")
     assert (status, len(tried)) == (0, len(tm.algorithms.names())), out
+
+
+def test_ones_own_algorithm_is_tried_and_a_draw_from_torch_is_caught(command, tmp_path):
+    sound = examples(Path(__file__).parents[2] / "docs/extending.md")[0]
+    careless = sound.replace("random.normal(self.pop_size, context.n_var)", "x.clone().normal_()")
+    (tmp_path / "sound.py").write_text(sound)
+    (tmp_path / "careless.py").write_text(careless)
+    status, out, _ = command(f"check --device cpu --algorithms {tmp_path}/sound.py {tmp_path}/careless.py:Differences")
+    assert (status, "algorithms  1 of 2 pass" in out) == (1, True), out
+    assert "FAULT in careless.py:Differences: with two objectives, the same seed gives other fronts" in out
+    assert "sound.py on ZDT1" in out
+    assert str(tmp_path) not in out
 
 
 def test_it_passes_on_a_device_that_rounds_otherwise(command, monkeypatch):
@@ -135,7 +154,7 @@ def test_a_search_that_is_sound_but_worse_on_the_device_is_caught(monkeypatch):
     sound = tm.algorithms.NSGA2.propose
     monkeypatch.setattr(tm.algorithms.NSGA2, "propose", propose)
     with Accelerator():
-        assert "the mean hypervolume is" in faults(searches.search_checks([tm.algorithms.NSGA2], DEVICE))["NSGA2"]
+        assert "the mean hypervolume is" in faults(searches.search_checks(NSGA2, DEVICE))["NSGA2"]
 
 
 def test_a_failure_stops_no_other_check_and_shows_no_path(command):
@@ -170,7 +189,7 @@ def test_an_operator_that_is_wrong_everywhere_fails_on_the_cpu(monkeypatch):
 )
 def test_an_algorithm_that_is_wrong_everywhere_fails_on_the_cpu(step, wrong, fault, monkeypatch):
     monkeypatch.setattr(tm.algorithms.NSGA2, step, wrong)
-    assert fault in faults(searches.search_checks([tm.algorithms.NSGA2], torch.device("cpu")))["NSGA2"]
+    assert fault in faults(searches.search_checks(NSGA2, torch.device("cpu")))["NSGA2"]
 
 
 @pytest.mark.parametrize(

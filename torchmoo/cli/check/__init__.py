@@ -4,6 +4,7 @@ import argparse
 import time
 import warnings
 from collections.abc import Mapping
+from pathlib import Path
 
 from torchmoo import algorithms
 from torchmoo.cli.check.faults import Check, fault_of
@@ -12,6 +13,7 @@ from torchmoo.cli.check.operators import operator_checks
 from torchmoo.cli.check.problems import problem_checks
 from torchmoo.cli.check.searches import search_checks
 from torchmoo.cli.check.timing import timing_checks
+from torchmoo.cli.loading import load_algorithm, python_file
 from torchmoo.engine.setup import checked_device
 
 _MOST_EXPLAINED = 5  # different faults of one part
@@ -20,12 +22,17 @@ _MOST_EXPLAINED = 5  # different faults of one part
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--device", help="cpu, cuda, cuda:1, mps, ... (default: cuda if there is one)")
-    add("--algorithms", nargs="+", metavar="NAME", help="try only these (default: all)")
+    add(
+        "--algorithms",
+        nargs="+",
+        metavar="NAME",
+        help="try only these, which may be your own as file.py:Name (default: all)",
+    )
 
 
 def main(args: argparse.Namespace) -> int:
     start = time.monotonic()
-    chosen = [type(algorithms.get(name)) for name in args.algorithms or algorithms.names()]
+    chosen = dict(map(_labelled, args.algorithms or algorithms.names()))
     device = checked_device(args.device)
     for label, text in description(device).items():
         _show(label, text)
@@ -42,6 +49,12 @@ def main(args: argparse.Namespace) -> int:
     verdict = f"FAILED: {faults} {'fault' if faults == 1 else 'faults'}" if faults else "passed"
     _show("result", f"{verdict} on {device} in {time.monotonic() - start:.0f} s")
     return int(faults > 0)
+
+
+def _labelled(text: str) -> tuple[str, algorithms.Algorithm]:
+    """The algorithm, after a name for the report that shows no folder."""
+    algorithm = load_algorithm(text, {})
+    return type(algorithm).__name__ if python_file(text) is None else Path(text).name, algorithm
 
 
 def _run(part: str, checks: Mapping[str, Check]) -> int:

@@ -4,7 +4,8 @@ A device rounds differently, so its runs part from the CPU's. Each run must be s
 as good as the CPU's.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -25,18 +26,19 @@ _STANDARD_ERRORS = 6  # by which means may differ; by chance, one comparison in 
 _MOST_CALLS, _MORE_CALLS = 1_000_000, 10  # on the CPU, and as a factor on a device, whose loops test less often
 
 
-def search_checks(chosen: Sequence[type[Algorithm]], device: torch.device) -> dict[str, Check]:
-    return {kind.__name__: partial(_check, kind, device) for kind in chosen}
+def search_checks(chosen: Mapping[str, Algorithm], device: torch.device) -> dict[str, Check]:
+    return {name: partial(_check, algorithm, device) for name, algorithm in chosen.items()}
 
 
-def _check(kind: type[Algorithm], device: torch.device) -> None:
+def _check(algorithm: Algorithm, device: torch.device) -> None:
+    small = replace(algorithm, pop_size=_POP_SIZE)
     # Most operators have one method for two objectives and another for more.
     for n_obj, label in ((2, "with two objectives"), (3, "with three objectives and a constraint")):
         try:
             with CallLimit(_MOST_CALLS) as on_cpu:
-                expected = _scores(kind(pop_size=_POP_SIZE), n_obj, torch.device("cpu"))
+                expected = _scores(small, n_obj, torch.device("cpu"))
             with CallLimit(_MORE_CALLS * on_cpu.calls):
-                found = _scores(kind(pop_size=_POP_SIZE), n_obj, device)
+                found = _scores(small, n_obj, device)
             if device.type == "cpu":
                 require((found == expected).all(), "the same seed gives other fronts the second time")
             error = np.sqrt((found.var(ddof=1) + expected.var(ddof=1)) / _RUNS)

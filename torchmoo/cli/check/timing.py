@@ -1,12 +1,12 @@
 """How long a batch takes on the device and on the CPU."""
 
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping
 from functools import partial
 
 import torch
 
-from torchmoo.algorithms import NSGA2, Algorithm, Auto
+from torchmoo.algorithms import Algorithm
 from torchmoo.cli.check.faults import CallLimit, Check, require
 from torchmoo.engine.minimize import minimize
 from torchmoo.problems import ZDT1
@@ -16,18 +16,18 @@ _MOST_CALLS = 500_000
 
 
 def timing_checks(
-    chosen: Sequence[type[Algorithm]], device: torch.device, report: Callable[[str], object]
+    chosen: Mapping[str, Algorithm], device: torch.device, report: Callable[[str], object]
 ) -> dict[str, Check]:
     """For `NSGA2` and `Auto`, or the first of the `chosen` if they hold neither. Each gives `report` a line."""
-    timed = [kind for kind in (NSGA2, Auto) if kind in chosen] or chosen[:1]
-    return {kind.__name__: partial(_compare, kind, device, report) for kind in timed}
+    timed = [name for name in ("NSGA2", "Auto") if name in chosen] or list(chosen)[:1]
+    return {name: partial(_compare, name, chosen[name], device, report) for name in timed}
 
 
-def _compare(kind: type[Algorithm], device: torch.device, report: Callable[[str], object]) -> None:
-    seconds = _seconds(kind(), device)
-    line = f"{kind.__name__} on ZDT1, {RUNS} runs of {_GENERATIONS} generations: {seconds:.2f} s on {device}"
+def _compare(name: str, algorithm: Algorithm, device: torch.device, report: Callable[[str], object]) -> None:
+    seconds = _seconds(algorithm, device)
+    line = f"{name} on ZDT1, {RUNS} runs of {_GENERATIONS} generations: {seconds:.2f} s on {device}"
     if device.type != "cpu":
-        on_cpu = _seconds(kind(), torch.device("cpu"))
+        on_cpu = _seconds(algorithm, torch.device("cpu"))
         line += f", {on_cpu:.2f} s on the CPU ({on_cpu / seconds:.1f}x)"
     report(line)
 
