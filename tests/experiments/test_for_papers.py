@@ -86,6 +86,17 @@ def test_a_caption_replaces_the_title_which_moves_to_the_notes():
     assert ("\\label{t:1}" in alike, "\\label{t:2}" in alike) == (True, True)
 
 
+def test_a_wide_table_is_split_unless_it_is_to_stay_whole():
+    table = ranked({f"algorithm {k}": [[k + 1, k + 2], [k + 1, k + 3]] for k in range(6)}).table()
+    assert [table.to_latex(split=split).count(r"\begin{tabular}") for split in (True, False)] == [2, 1]
+    assert " & ".join(f"algorithm {k}" for k in range(6)) in table.to_latex(split=False)
+
+
+def test_latex_has_one_minus_sign_for_worse():
+    latex = ranked({"a": [[1, 2, 3, 4, 5]] * 2, "b": [[6, 7, 8, 9, 10]] * 2}).table().to_latex()
+    assert all(text in latex for text in (r"(1.6) $-$ \\", "+ / = / $-$ &", "$-$ worse"))
+
+
 @pytest.mark.parametrize("options", [{"label": r"a}\input{b"}, {"label": ""}, {"label": "a b"}, {"caption": 3}])
 def test_a_label_that_is_no_key_is_refused(options, tmp_path):
     with pytest.raises((TypeError, ValueError), match=f"{next(iter(options))} must be"):

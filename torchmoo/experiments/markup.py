@@ -178,13 +178,14 @@ def _latex_cell(cell: str) -> str:
     return rf"\textbf{{{text}}}" if isinstance(cell, Best) else text
 
 
-def as_latex(grid: Grid, label: str | None = None) -> str:
+def as_latex(grid: Grid, label: str | None = None, split: bool = True) -> str:
     """A `table` float that needs no package. `label` is a key for references, which goes in as it is."""
     tabulars = []
-    for piece in _pieces(grid.rows, grid.stubs, _PAGE_WIDTH):
+    for piece in _pieces(grid.rows, grid.stubs, _PAGE_WIDTH) if split else [grid.rows]:
         lines = [" & ".join(map(latex_text, piece[0]))]
-        for row in piece[1:]:
-            lines.append(" & ".join([*map(latex_text, row[: grid.stubs]), *map(_latex_cell, row[grid.stubs :])]))
+        for place, row in enumerate(piece[1:], 1):
+            stubs = grid.stubs if place < len(piece) - grid.totals else 0  # the totals' labels are ours, with signs
+            lines.append(" & ".join([*map(latex_text, row[:stubs]), *map(_latex_cell, row[stubs:])]))
         inside = [r"\hline", *_ruled([rf"{line} \\" for line in lines], r"\hline", grid.totals), r"\hline"]
         tabulars.append("\n".join([rf"\begin{{tabular}}{{{'l' * len(piece[0])}}}", *inside, r"\end{tabular}"]))
     notes = [rf"\par\smallskip\raggedright {' '.join(map(latex_text, grid.notes))}"] if grid.notes else []

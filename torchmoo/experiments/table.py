@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from torchmoo._support.checks import boolean
 from torchmoo._support.files import PathLike, csv_text, write_atomically
 from torchmoo.experiments import markup, statistics
 from torchmoo.experiments.cells import Place
@@ -70,9 +71,9 @@ class Table:
             self._grids.append(_grid(indicator, sample, by_problem, self.friedman[indicator], layout))
         self._notes, self._layout = notes, layout
 
-    def _with_notes(self, best: str, every_grid: bool = False) -> list[Grid]:
+    def _with_notes(self, best: str, every_grid: bool = False, minus: str = "-") -> list[Grid]:
         """The grids, with the general notes under the last one, or under each if it must stand alone."""
-        general = [*self._notes, *_legend(self.rows, self._layout, best)]
+        general = [*self._notes, *_legend(self.rows, self._layout, best, minus)]
         alone = self._grids if every_grid else self._grids[-1:]
         return [replace(grid, notes=[*grid.notes, *general]) if grid in alone else grid for grid in self._grids]
 
@@ -94,7 +95,9 @@ class Table:
         """Markdown with pipe tables."""
         return _written(path, "\n\n".join(map(markup.as_markdown, self._with_notes("in bold"))) + "\n")
 
-    def to_latex(self, path: PathLike | None = None, *, caption: str | None = None, label: str | None = None) -> str:
+    def to_latex(
+        self, path: PathLike | None = None, *, caption: str | None = None, label: str | None = None, split: bool = True
+    ) -> str:
         """A `table` float for each indicator, to `\\input` or paste. It needs no package.
 
         Args:
@@ -102,17 +105,20 @@ class Table:
             caption: Plain text, in place of the title, which then opens the notes under the table.
             label: The key for `\\ref`. With several indicators, each one's name is added to the caption in
                 parentheses, and to the label after a colon.
+            split: Break a table that is too wide for an article's page into blocks of columns.
         """
         check_caption(caption, label)
+        split = boolean("split", split)
         keys = [re.sub(r"[^A-Za-z0-9_.+-]+", "-", indicator) for indicator in self.friedman]
         if len(set(keys)) < len(keys):  # as for names in another script
             keys = [str(number) for number in range(1, len(keys) + 1)]
         floats, several = [], len(keys) > 1
-        for grid, indicator, key in zip(self._with_notes("in bold", every_grid=True), self.friedman, keys, strict=True):
+        grids = self._with_notes("in bold", every_grid=True, minus="\N{MINUS SIGN}")
+        for grid, indicator, key in zip(grids, self.friedman, keys, strict=True):
             if caption is not None:
                 title = f"{caption} ({indicator})" if several else caption
                 grid = replace(grid, title=title, notes=[f"{grid.title}.", *grid.notes])
-            floats.append(markup.as_latex(grid, f"{label}:{key}" if label and several else label))
+            floats.append(markup.as_latex(grid, f"{label}:{key}" if label and several else label, split))
         return _written(path, "\n\n".join(floats) + "\n")
 
     def to_csv(self, path: PathLike | None = None) -> str:
@@ -237,12 +243,12 @@ def _has_too_few_runs(rows: _Rows, layout: Layout) -> bool:
     return len(others) * least >= layout.alpha
 
 
-def _legend(rows: Sequence[dict[str, Any]], layout: Layout, best: str) -> list[str]:
+def _legend(rows: Sequence[dict[str, Any]], layout: Layout, best: str, minus: str) -> list[str]:
     notes = []
     if len(layout.algorithms) > 1:
         notes += [
             f"The best of each row is {best}. "
-            f"Against {layout.baseline}: + better, - worse, = no significant difference "
+            f"Against {layout.baseline}: + better, {minus} worse, = no significant difference "
             f"(two-sided rank-sum test, Holm's correction within a row, level {layout.alpha:g}).",
         ]
     if any(row["valid"] < row["runs"] for row in rows):
