@@ -68,6 +68,15 @@ def test_the_csv_is_the_table_and_that_of_a_problem_without_names_has_no_g(resul
     assert (tmp_path / "plain.csv").read_text().splitlines()[0] == "run,x1,x2,f1,f2"
 
 
+def test_the_csv_of_a_front_is_its_part_of_the_results(result, tmp_path):
+    result.to_csv(tmp_path / "all.csv")
+    header, *rows = csv.reader((tmp_path / "all.csv").read_text().splitlines())
+    expected = [header[1:], *(row[1:] for row in rows if row[0] == "2")]
+    for front, lines in ((result[1], expected), (result[1][:0], expected[:1])):
+        front.to_csv(tmp_path / "front.csv")
+        assert list(csv.reader((tmp_path / "front.csv").read_text().splitlines())) == lines
+
+
 def test_names_stay_text_and_apart(tmp_path):
     space = {"run": tm.Choice(["=1+1", "a,b"]), "=size": tm.Int(1, 3)}
     fn = lambda p: {"=size": p["=size"], "$a$": p["=size"] + (p["run"] == "=1+1")}  # noqa: E731

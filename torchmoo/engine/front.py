@@ -12,6 +12,7 @@ from torch import Tensor
 
 from torchmoo._support.checks import as_tensor, did_you_mean
 from torchmoo._support.counts import counted
+from torchmoo._support.files import PathLike, csv_text, write_atomically
 from torchmoo.engine.columns import data_frame, named_columns
 from torchmoo.ops.core.scaling import far_values, scale_to_range
 from torchmoo.problem.names import Names
@@ -126,6 +127,18 @@ class Front:
             ['x1', 'f1', 'f2', 'f3']
         """
         return data_frame(named_columns(self.names, self.x, self.f, self.g))
+
+    def to_csv(self, path: PathLike) -> None:
+        """Write a row a point, with the columns of `to_dataframe` and enough digits to read it back exactly.
+
+        Examples:
+            >>> Front(x=torch.zeros(1, 1), f=torch.ones(1, 2), maximize=(False, False)).to_csv("front.csv")
+            >>> from pathlib import Path
+            >>> Path("front.csv").read_text().split()
+            ['x1,f1,f2', '0.0,1.0,1.0']
+        """
+        columns = named_columns(self.names, self.x, self.f, self.g)
+        write_atomically(path, csv_text([list(columns), *zip(*columns.values(), strict=True)]))
 
     def __len__(self) -> int:
         return len(self.f)
