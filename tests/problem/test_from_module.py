@@ -204,3 +204,26 @@ def test_only_one_point_of_a_modules_problem_has_a_module():
         tm.Problem.from_module(layers(), losses, n_obj=2).module(torch.zeros(2, 21))
     with pytest.raises(TypeError, match="from_module"):
         tm.problems.SCH().module([0])
+
+
+def test_a_loss_without_a_gradient_is_explained_in_terms_of_models_and_serves_a_search_without_gradients():
+    problem = tm.Problem.from_module(layers(), lambda model: (losses(model)[0], (model(DATA) > 0).sum()), n_obj=2)
+    with pytest.raises(ValueError, match=r"from the loss f2 to the model's weights.*smooth stand-in"):
+        tm.minimize(problem, SMALL, evaluations=40, seed=0)
+    assert len(tm.minimize(problem, tm.algorithms.NSGA2(pop_size=8), evaluations=40, seed=0)[0])
+
+
+def test_a_loss_of_the_users_own_module_in_place_of_the_copy_gets_a_warning():
+    module = layers()
+    with pytest.warns(UserWarning, match="the loss f2 depends on other weights") as caught:
+        tm.Problem.from_module(module, lambda model: (losses(model)[0], losses(module)[1]), n_obj=2)
+    assert [each.filename for each in caught] == [__file__]
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_loss_may_compare_the_copy_with_the_users_own_module():
+    module = layers()
+    problem = tm.Problem.from_module(
+        module, lambda model: (losses(model)[0], (model(DATA) - module(DATA)).square().mean()), n_obj=2
+    )
+    assert problem.evaluate(parameters_to_vector(module.parameters()).detach())[1] < 1e-10

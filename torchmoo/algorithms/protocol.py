@@ -2,6 +2,7 @@
 
 import dataclasses
 import reprlib
+import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
@@ -230,6 +231,15 @@ def checked_proposal(proposal: Any, runs: int, n_var: int) -> Proposal:
         got = f"shape {tuple(x.shape)}" if isinstance(x, Tensor) else f"a {type(x).__name__}"
         raise ValueError(f"propose must give x as a tensor (runs, k, n_var) = ({runs}, k, {n_var}), got {got}")
     return Proposal(*proposal)
+
+
+def warn_of_nan(algorithm: Algorithm, x: Tensor, wanted: Tensor | None) -> None:
+    """Tell a user whose own algorithm proposes NaN, which would look like failures of the function."""
+    if type(algorithm).__module__.startswith("torchmoo."):  # ours are tested for it, and spared the host wait
+        return
+    has_nan = x.isnan().any(2)
+    if (has_nan if wanted is None else has_nan & wanted).any():
+        warnings.warn(f"{type(algorithm).__name__}.propose gave NaN in x, so the function gets NaN", stacklevel=2)
 
 
 def checked_output(output: Any) -> Points:

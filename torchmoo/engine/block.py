@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from torchmoo.algorithms import settings
-from torchmoo.algorithms.protocol import Context, Proposal, Traits, checked_output, checked_proposal
+from torchmoo.algorithms.protocol import Context, Proposal, Traits, checked_output, checked_proposal, warn_of_nan
 from torchmoo.engine import warm_start
 from torchmoo.engine.initial import given_points
 from torchmoo.engine.patience import Stall, watched
@@ -159,6 +159,7 @@ class Block:
             lost = lost & (now.ledger.evaluations == now.ledger.failures)  # an earlier round may have succeeded
             x = torch.where(lost[:, None, None], self.encoding.sample(x.shape[1], self._context(_RESAMPLE).random), x)
             wanted = None if wanted is None else wanted | lost.unsqueeze(1)
+        warn_of_nan(self.algorithm, x, wanted)
         return Proposal(state, x, wanted)
 
     def _within_budget(self, proposal: Proposal) -> Proposal:

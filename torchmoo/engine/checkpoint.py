@@ -135,7 +135,7 @@ class Checkpoint:
             for index, pair in enumerate(zip(saved, given, strict=True)):
                 self.require(f"{name}[{index}]", *pair)
         elif isinstance(saved, dict) and isinstance(given, dict):
-            self.require(f"{name}'s names", list(saved), list(given))
+            self.require(f"the names in {name}", list(saved), list(given))
             for key in saved:
                 self.require(f"{name}[{key!r}]", saved[key], given[key])
         elif saved != given:

@@ -164,9 +164,10 @@ def _check_spreading(problem: Problem, run_ids: Sequence[int]) -> None:
             "which spreads evaluations, or minimize(executor=), which spreads runs"
         )
     if len(run_ids) == 1:
+        maker = "Problem" if details_of(problem).names.space is None else "Problem.from_space"
         warnings.warn(
             "an executor spreads runs, so one run keeps only one worker busy; to spread its evaluations, use "
-            "Problem(executor=) with vectorized=False",
+            f"{maker}(executor=) with vectorized=False",
             stacklevel=3,
         )
 

@@ -166,6 +166,8 @@ def histogram(labels: Tensor, size: int, mask: Tensor | None = None) -> Tensor:
 
 def take_rows(rows: Tensor, index: Tensor) -> Tensor:
     """`rows (runs, n, ...)` at `index (runs, k)`, as `(runs, k, ...)`."""
+    if isinstance(index, tuple):
+        raise TypeError("rows are taken by one tensor (runs, k), got a tuple; unpack it, as in rows, _ = select(...)")
     if rows.ndim == 2:
         return rows.gather(1, index)
     runs, n = rows.shape[:2]

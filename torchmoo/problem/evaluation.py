@@ -12,8 +12,17 @@ import torch
 from torch import Tensor
 
 from torchmoo._support.checks import as_tensor
-from torchmoo.problem.gradients import derivatives, recording, refuse_cut_graph, traced, with_graph
+from torchmoo.problem.gradients import (
+    cut_in_a_function,
+    cut_in_losses,
+    cut_values,
+    derivatives,
+    recording,
+    traced,
+    with_graph,
+)
 from torchmoo.problem.names import Names
+from torchmoo.problem.weights import Losses
 
 _MOST_COLUMNS = 1000  # of a list that are looked at, since it may as well be a long column
 _ONE_POINT = "for a function of one point, pass vectorized=False"
@@ -65,7 +74,8 @@ class Evaluator:
         table = values.f if values.g is None else torch.cat([values.f, values.g], dim=1)
         labels = [*names.objectives(self.n_obj), *names.constraints(self.n_con)]
         all_real = not names.integer and not (names.space is not None and any(names.space.levels))
-        refuse_cut_graph(table, connected, labels, all_real)
+        if cut := cut_values(table, connected, labels, all_real):
+            raise ValueError(cut_in_losses(cut) if isinstance(self.fn, Losses) else cut_in_a_function(cut))
 
     def _calls(self, x: Tensor, run: Tensor | None) -> Iterator[tuple[Tensor, Tensor | None]]:
         """The arguments of each call."""

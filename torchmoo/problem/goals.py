@@ -5,7 +5,7 @@ import numbers
 import re
 import reprlib
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from torchmoo._support.checks import did_you_mean, plain
@@ -43,7 +43,8 @@ class Goals:
         """The entry of a user's `values` for each goal."""
         if not isinstance(values, Mapping):
             expected = "{" + ", ".join(f"{name!r}: ..." for name in self.names) + "}"
-            raise TypeError(f"{what} must be a dict {expected}, got {reprlib.repr(values)}")
+            hint = "; if it yields, give the values of its last step" if isinstance(values, Iterator) else ""
+            raise TypeError(f"{what} must be a dict {expected}, got {reprlib.repr(values)}{hint}")
         for name in self.names:
             if name not in values:
                 others = [str(key) for key in values if key not in self.names]
@@ -120,6 +121,9 @@ def _checked_constraints(constraints: Any) -> dict[str, tuple[str, float]]:
         text = constraints[name] if isinstance(constraints, Mapping) else "<= 0"
         match = _LIMIT.fullmatch(text) if isinstance(text, str) else None
         if match is None or not math.isfinite(float(match[2])):
-            raise ValueError(f'constraints[{name!r}] must be a limit such as "<= 20", ">= 0.9" or "== 1", got {text!r}')
+            is_range = isinstance(text, list | tuple) or len(re.findall("[<>]", str(text))) > 1
+            hint = "; for a range, return the value under two names and give each one limit" if is_range else ""
+            expected = 'a limit such as "<= 20", ">= 0.9" or "== 1"'
+            raise ValueError(f"constraints[{name!r}] must be {expected}, got {text!r}{hint}")
         limits[name] = match[1], float(match[2])
     return limits

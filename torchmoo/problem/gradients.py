@@ -76,17 +76,27 @@ def _gradient(column: Tensor, leaf: Tensor, weight: float) -> Tensor | None:
     return torch.autograd.grad(column.sum() * weight, leaf, retain_graph=True, allow_unused=True)[0]
 
 
-def refuse_cut_graph(values: Tensor, connected: Sequence[bool], names: Sequence[str], all_real: bool) -> None:
-    """Raise if one of `values (n, k)` differs between points and yet is not `connected` to them.
+def cut_values(values: Tensor, connected: Sequence[bool], names: Sequence[str], all_real: bool) -> list[str]:
+    """The names of those `values (n, k)` that differ between points and yet are not `connected` to them.
 
     Unless the variables are `all_real`, a value may depend on the others alone, so one connected value is enough.
     """
     if any(connected) and not all_real:
-        return
+        return []
     columns = zip(names, values.detach().cpu().T, connected, strict=True)
-    cut = [name for name, column, joined in columns if not joined and len(column[column.isfinite()].unique()) > 1]
-    if cut:
-        raise ValueError(
-            f"the problem is differentiable, but no gradient leads from {', '.join(cut)} to x: fn cuts the graph, as "
-            f"{_CUTS} do; {_ADVICE}. If a value truly has no gradient, as a count has none, add 0 * x.sum(-1) to it"
-        )
+    return [name for name, column, joined in columns if not joined and len(column[column.isfinite()].unique()) > 1]
+
+
+def cut_in_a_function(names: Sequence[str]) -> str:
+    return (
+        f"the problem is differentiable, but no gradient leads from {', '.join(names)} to x: fn cuts the graph, as "
+        f"{_CUTS} do; {_ADVICE}. If a value truly has no gradient, as a count has none, add 0 * x.sum(-1) to it"
+    )
+
+
+def cut_in_losses(names: Sequence[str]) -> str:
+    return (
+        f"no gradient leads from the loss {', '.join(names)} to the model's weights. An error rate or a count has "
+        "none, so search with a smooth stand-in, such as the cross-entropy or the sum of the weights' absolute values. "
+        f"Otherwise losses cuts the graph, as {_CUTS} do"
+    )

@@ -14,6 +14,7 @@ from torch import Tensor, nn
 from torchmoo._support.checks import real_number
 from torchmoo.problem.gradients import derivatives, recording, traced
 from torchmoo.problem.kinds import rounded_inwards
+from torchmoo.problem.names import numbered
 
 _RADIUS = 10  # times the largest weight, or times 1 if that is more
 _BYTES_A_CALL = 1 << 26  # of the tensors that autograd keeps for the models of one call
@@ -131,12 +132,25 @@ class Losses:
         with recording(x) as leaf:
             with torch.autograd.graph.saved_tensors_hooks(noted, lambda tensor: tensor):
                 columns = traced(self._of_one, leaf)
-            if not any(derivatives(columns, leaf, thorough=False).connected):
+            connected = derivatives(columns, leaf, thorough=False).connected
+            if not any(connected):
                 raise ValueError(
                     "no gradient leads from the losses to the weights: losses must compute them from the model that "
                     "it is given, and not cut the graph with detach(), .item(), NumPy or torch.no_grad()"
                 )
+        self._warn_of_other_weights(columns, connected)
         return sum(sizes.values())
+
+    def _warn_of_other_weights(self, columns: Sequence[Tensor], connected: Sequence[bool]) -> None:
+        """A loss of the user's own module, in place of the copy, has a graph but is the same for every point."""
+        names = numbered("f", self._n_obj) + numbered("g", self._n_con)
+        for name, column, joined in zip(names, columns, connected, strict=True):
+            if column.requires_grad and not joined:
+                warnings.warn(
+                    f"the loss {name} depends on other weights than those of the model that losses is given, so the "
+                    "search cannot change it; compute it from the argument of losses, and not from your own module",
+                    stacklevel=5,  # the caller of `from_module`
+                )
 
     def _runs_under_vmap(self, x: Tensor) -> bool:
         try:

@@ -141,6 +141,8 @@ class Random:
 
     def bits(self, *shape: int) -> Tensor:
         """Random int32 words `(runs, *shape)`; the high bits are the best."""
+        if shape and isinstance(shape[0], (tuple, list)):
+            raise TypeError(f"give one run's sizes as separate arguments, as in uniform(k, n_var), got {shape[0]}")
         multiplier, offset = self._multiplier_and_offset
         words = (self._next_counters(math.prod(shape)) * multiplier).add_(offset)
         words.bitwise_xor_(shifted(words, 16)).mul_(operand(0x7FEB352D, torch.int32))
