@@ -28,10 +28,11 @@ FILES = {
 
 
 def commands(page):
-    """The words after `torchmoo` in each command of a page's shell examples. The notebook runs `check`."""
+    """The words after `torchmoo` in each command of a page's shell examples."""
     blocks = re.findall(r"^```sh\n(.*?)^```", page.read_text(encoding="utf-8"), flags=re.DOTALL | re.MULTILINE)
     lines = re.findall(r"(?:^|&& )torchmoo (.*)", "".join(blocks).replace("\\\n", ""), flags=re.MULTILINE)
-    return [shlex.split(line, comments=True) for line in lines if not line.startswith("check")]
+    found = [shlex.split(line, comments=True) for line in lines]
+    return [words for words in found if words[0] != "check" or "--algorithms" in words]  # test_check.py runs the rest
 
 
 PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))] if commands(page)]
@@ -39,7 +40,7 @@ PAGES = [page for page in [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")
 
 def shrunk(words, request):
     """The command with a small budget, in this process or on the tests' own cluster."""
-    if words[0] == "score" or "--load" in words:
+    if words[0] in ("score", "check") or "--load" in words:
         return words
     where = ["--workers", "1"]
     if "--scheduler" in words:
@@ -72,4 +73,4 @@ def test_the_commands_of_a_page_run_in_order(page, request, tmp_path, monkeypatc
 
 
 def test_every_kind_of_command_is_found():
-    assert {words[0] for page in PAGES for words in commands(page)} == {"run", "score", "compare", "reproduce"}
+    assert {words[0] for page in PAGES for words in commands(page)} == {"run", "score", "compare", "check", "reproduce"}
