@@ -9,11 +9,11 @@ from typing import Any
 
 from torch import Tensor
 
-from torchmoo._support.checks import as_tensor
 from torchmoo._support.executors import check_executor, outcomes
 from torchmoo._support.packing import Raised, describe
 from torchmoo.ops.numerics import doubles
 from torchmoo.problem import Problem
+from torchmoo.problem.arguments import one_point
 from torchmoo.problem.goals import Constraints, Goals
 from torchmoo.problem.parameters import Parameter
 from torchmoo.problem.space import Space
@@ -64,9 +64,7 @@ class TuningProblem(Problem):
 
     def params(self, x: Any) -> dict[str, Any]:
         """The parameters that one point `x (n_var,)` stands for."""
-        position = as_tensor("x", x).cpu().double()
-        if position.shape != (self.n_var,) or position.isnan().any():
-            raise ValueError(f"x must be one point of shape ({self.n_var},) without NaN, got {position}")
+        position = one_point(x, self.n_var)
         return self._space.params(self._space.encoding.decode(position.unsqueeze(0))[0].tolist())
 
     def _train_all(self, x: Tensor) -> Any:
