@@ -4,6 +4,7 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from torch import Tensor
 
@@ -62,6 +63,7 @@ SPREAD = quoted(
 )
 _CONVERGED = 0.1  # the paper counts 0.4 as a failure, and names no threshold
 _MUCH_FASTER = 1.5
+_TURNS = 5  # of timing; with one, a drift in the machine's speed can decide the verdict
 _DEPARTURES, _DEPARTURES_ON = ("relative_speed", "clip_samples"), ("ZDT1", "ZDT4")
 
 
@@ -94,7 +96,7 @@ def reproduce(lab: Lab) -> Report:
     departing = {f"as published, {name}=True": MOPSOEDA.as_published(**{name: True}) for name in _DEPARTURES}
     scores.solve("departures", departing, _DEPARTURES_ON, evaluations=budget)
     rivals = ["RM-MEDA", *others]
-    seconds = {name: _process_time(scores, own[name], budget) for name in (OWN, ITERATED)}
+    seconds = _process_times(scores, {name: own[name] for name in (OWN, ITERATED)}, budget)
 
     fronts = {
         f"{name} on {problem}": panel("fronts", scores.results[problem, name].f, scores.front(problem))
@@ -185,13 +187,20 @@ def _convergence_grid(scores: Scores, rivals: list[str]) -> Grid:
     return grid
 
 
-def _process_time(scores: Scores, algorithm: Algorithm, budget: int) -> float:
-    """Of the runs on ZDT1. It is taken afresh in this process, since a stored cell holds no time."""
-    options = {"runs": scores.runs, "seed": scores.lab.seed, "device": "cpu", "progress": False}
-    minimize(scores.problems["ZDT1"], algorithm, generations=2, **options)  # type: ignore[arg-type]
-    start = time.process_time()
-    minimize(scores.problems["ZDT1"], algorithm, evaluations=budget, **options)  # type: ignore[arg-type]
-    return time.process_time() - start
+def _process_times(scores: Scores, timed: dict[str, Algorithm], budget: int) -> dict[str, float]:
+    """Of the runs on ZDT1. They are taken afresh in this process, since a stored cell holds no time."""
+    solve = partial(
+        minimize, scores.problems["ZDT1"], runs=scores.runs, seed=scores.lab.seed, device="cpu", progress=False
+    )
+    for algorithm in timed.values():
+        solve(algorithm, generations=2)
+    seconds = dict.fromkeys(timed, 0.0)
+    for _ in range(_TURNS):
+        for name, algorithm in timed.items():
+            start = time.process_time()
+            solve(algorithm, evaluations=budget)
+            seconds[name] += time.process_time() - start
+    return seconds
 
 
 def _clustering_claims(scores: Scores, seconds: dict[str, float]) -> list[Claim]:
@@ -219,6 +228,6 @@ def _clustering_grid(scores: Scores, seconds: dict[str, float]) -> Grid:
     ratio = seconds[ITERATED] / seconds[OWN] if seconds[OWN] else math.nan  # a coarse clock may not have ticked
     note = (
         f"The {scores.runs} runs on ZDT1, as one batch on the CPU, take {ratio:.1f} times the process time "
-        "when the clustering is iterated."
+        f"when the clustering is iterated. The two forms take {_TURNS} turns each."
     )
     return Grid("MOPSO&EDA with its own clustering and with RM-MEDA's", [["", *PROBLEMS], *rows], [note])
