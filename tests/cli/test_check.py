@@ -77,12 +77,13 @@ def test_by_default_every_algorithm_is_tried_and_sound(command, monkeypatch):
 def test_ones_own_algorithm_is_tried_and_a_draw_from_torch_is_caught(command, tmp_path):
     sound = examples(Path(__file__).parents[2] / "docs/extending.md")[0]
     careless = sound.replace("random.normal(self.pop_size, context.n_var)", "x.clone().normal_()")
-    (tmp_path / "sound.py").write_text(sound)
-    (tmp_path / "careless.py").write_text(careless)
-    status, out, _ = command(f"check --device cpu --algorithms {tmp_path}/sound.py {tmp_path}/careless.py:Differences")
+    for folder, code in (("old", sound), ("new", careless)):  # files of one name must both be tried
+        (tmp_path / folder).mkdir()
+        (tmp_path / folder / "mine.py").write_text(code)
+    status, out, _ = command(f"check --device cpu --algorithms {tmp_path}/old/mine.py {tmp_path}/new/mine.py")
     assert (status, "algorithms  1 of 2 pass" in out) == (1, True), out
-    assert "FAULT in careless.py:Differences: with two objectives, the same seed gives other fronts" in out
-    assert "sound.py on ZDT1" in out
+    assert "FAULT in mine.py (entry 2): with two objectives, the same seed gives other fronts" in out
+    assert "mine.py on ZDT1" in out
     assert str(tmp_path) not in out
 
 

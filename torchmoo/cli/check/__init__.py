@@ -32,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> int:
     start = time.monotonic()
-    chosen = dict(map(_labelled, args.algorithms or algorithms.names()))
+    chosen = _by_name(args.algorithms or algorithms.names())
     device = checked_device(args.device)
     for label, text in description(device).items():
         _show(label, text)
@@ -51,10 +51,14 @@ def main(args: argparse.Namespace) -> int:
     return int(faults > 0)
 
 
-def _labelled(text: str) -> tuple[str, algorithms.Algorithm]:
-    """The algorithm, after a name for the report that shows no folder."""
-    algorithm = load_algorithm(text, {})
-    return type(algorithm).__name__ if python_file(text) is None else Path(text).name, algorithm
+def _by_name(entries: list[str]) -> dict[str, algorithms.Algorithm]:
+    """The algorithms, under names for the report that show no folder."""
+    chosen: dict[str, algorithms.Algorithm] = {}
+    for place, text in enumerate(entries, 1):
+        algorithm = load_algorithm(text, {})
+        name = type(algorithm).__name__ if python_file(text) is None else Path(text).name
+        chosen[f"{name} (entry {place})" if name in chosen else name] = algorithm
+    return chosen
 
 
 def _run(part: str, checks: Mapping[str, Check]) -> int:
