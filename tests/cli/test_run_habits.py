@@ -32,6 +32,42 @@ def test_a_python_file_may_use_a_process_pool(tmp_path):
     assert (finished.returncode, finished.stderr) == (0, "")
 
 
+FORKING = """
+import os, signal, time
+import torchmoo as tm
+
+def many(x):
+    for _ in range(20):
+        if not (child := os.fork()):
+            time.sleep(2)
+            os._exit(0)
+        os.kill(child, signal.SIGTERM)  # at once, as a pool that has no more work may do
+        assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGTERM, "the child did not die of it"
+    assert callable(signal.getsignal(signal.SIGTERM)) and not signal.pthread_sigmask(signal.SIG_BLOCK, [])
+    return x
+
+problem = tm.Problem(many, lower=[0, 0], upper=[1, 1], n_obj=2)
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_process_that_the_function_forks_dies_of_sigterm_however_soon_it_comes(tmp_path):
+    (tmp_path / "forking.py").write_text(FORKING)
+    command = [
+        sys.executable,
+        "-m",
+        "torchmoo",
+        "run",
+        tmp_path / "forking.py",
+        "--generations",
+        "1",
+        "--device",
+        "cpu",
+    ]
+    finished = subprocess.run(command, capture_output=True, text=True, timeout=300)
+    assert finished.returncode == 0, finished.stderr
+
+
 def test_a_resumed_search_adopts_its_algorithm_in_the_published_form(command):
     assert command("run zdt1 --algorithm nsga2 --set as_published=true --generations 2 --checkpoint search").status == 0
     outcome = command("run zdt1 --generations 3 --checkpoint search")

@@ -5,7 +5,6 @@ import importlib
 import io
 import os
 import re
-import signal
 import sys
 import threading
 import traceback
@@ -18,6 +17,7 @@ from typing import Any, NoReturn
 from torchmoo._support.checks import did_you_mean
 from torchmoo._support.fingerprint.packages import is_installed
 from torchmoo._version import __version__
+from torchmoo.cli.sigterm import Terminated, sigterm_raising
 
 COMMANDS = {
     "run": "solve a built-in problem or your own",
@@ -28,10 +28,6 @@ COMMANDS = {
     "check": "test and time the library on your device",
 }
 _SELF_EXPLANATORY = (ValueError, TypeError, OSError, MemoryError, ImportError)
-
-
-class _Terminated(BaseException):
-    """SIGTERM as an exception, so that a search saves its checkpoint on the way out."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -72,7 +68,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 141
     except KeyboardInterrupt as stop:
         return _stopped("interrupted", stop, 130)
-    except _Terminated as stop:
+    except Terminated as stop:
         return _stopped("terminated", stop, 143)
     except Exception as error:
         if sys.flags.dev_mode:
@@ -112,25 +108,16 @@ def _dispatch(argv: list[str]) -> int:
 @contextmanager
 def _process_hooks() -> Iterator[None]:
     """SIGTERM raises, and a warning takes one line."""
-    owner = os.getpid()
-
-    def terminate(*_: object) -> None:
-        if os.getpid() != owner:  # a worker that the user's function forked has nothing to save
-            os._exit(143)
-        signal.signal(signal.SIGTERM, signal.SIG_IGN)  # a second one must not cut the saving short
-        raise _Terminated
-
     # Both hooks belong to the whole process, and calls that overlap in threads would restore each other's.
     if threading.current_thread() is not threading.main_thread():
         yield
         return
-    handler, show = signal.signal(signal.SIGTERM, terminate), warnings.showwarning
-    warnings.showwarning = _show_warning
+    show, warnings.showwarning = warnings.showwarning, _show_warning
     try:
-        yield
+        with sigterm_raising():
+            yield
     finally:
         warnings.showwarning = show
-        signal.signal(signal.SIGTERM, handler)
 
 
 def _show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
